@@ -20,9 +20,9 @@ from torch import Tensor
 from torch_geometric.data import Batch, Data
 from torch_geometric.datasets import TUDataset
 
+from entropyflow_torch.engine.walk_columns import WALK_COLUMNS
 from entropyflow_torch.transforms import AddEntropyEncoding, transform_dataset
 from entropyflow_torch.transforms.statistics import node_statistics
-from entropyflow_torch.transforms.walk_summary import WALK_COLUMNS
 
 from .common import data_folder, describe_machine, print_table, seconds, verdict
 from .graph_sets_ricci import curvatures, unions

@@ -22,6 +22,7 @@ MOVED = {
     "stepping": "flow.steps",
     "ties": "graph.strengths",
     "transforms.flow": "transforms.reweight",
+    "transforms.walk_summary": "engine.walk_columns",
 }
 
 

@@ -13,7 +13,6 @@ import math
 import torch
 from torch import Tensor
 
-from ..engine.topology import component_labels, host_adjacency
 from ..graph import Graph
 
 GAIN = 2
@@ -25,7 +24,7 @@ class ContextRule:
     """The strengths [edges] that the flow starts from, and its step."""
 
     def __init__(self, graph: Graph, step_size: float) -> None:
-        component = torch.from_numpy(component_labels(host_adjacency(graph))).to(graph.edge_index)
+        component = torch.from_numpy(graph.topology.component).to(graph.edge_index)
         _, self._component, self._sizes = component[graph.edge_index[0]].unique(return_inverse=True, return_counts=True)
         self._order = self._component.argsort(stable=True)
         self._share = -math.expm1(-step_size)  # the exact step at fixed H, which is stable at any size

@@ -1,11 +1,14 @@
 """A graph as it is listed, and the one checked graph that everything below the public functions works on."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 from torch import Tensor
+
+from .topology import Topology
 
 if TYPE_CHECKING:
     import igraph
@@ -90,8 +93,18 @@ class Graph:
     def num_edges(self) -> int:
         return self.edge_index.size(1)
 
-    def with_weight(self, weight: Tensor) -> "Graph":
-        return replace(self, weight=weight)
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology(self.edge_index, self.num_nodes)
+
+    def with_weight(self, weight: Tensor, **others: Any) -> "Graph":
+        """The same shape, whose topology is not found again, with other weights and perhaps other `loops`."""
+        graph = object.__new__(Graph)
+        vars(graph).update(vars(self), weight=weight, topology=self.topology, **others)
+        return graph
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "topology"}
 
     def graph_of_node(self) -> Tensor:
         return self.edge_index.new_zeros(self.num_nodes) if self.batch is None else self.batch

@@ -4,9 +4,7 @@ import heapq
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from ..engine.topology import component_labels, host_adjacency, locality_order
 from ..graph import Graph
 from ..native.compiled import compiled
 
@@ -19,7 +17,7 @@ def step_cost(graph: Graph, horizon: int | None) -> float:
     """The work of one step, in edges walked."""
     bound = graph.num_nodes * graph.num_edges
     # On a small graph the bound is close, and a better figure would take longer than the step.
-    return float(bound if bound < 1e6 else _node_costs(host_adjacency(graph), horizon)[0].sum())
+    return float(bound if bound < 1e6 else _node_costs(graph, horizon)[0].sum())
 
 
 def share_by_cost(costs: Sequence[float], num_ranks: int) -> list[int]:
@@ -45,9 +43,8 @@ def share_edges(graph: Graph, horizon: int | None, num_ranks: int) -> np.ndarray
     """
     if graph.num_edges == 0:
         return np.empty(0, dtype=np.int32)
-    adjacency = host_adjacency(graph)
-    walk_cost, term_cost = _node_costs(adjacency, horizon)
-    arrays = (adjacency.indptr, adjacency.indices, adjacency.data - 1, locality_order(adjacency), walk_cost, term_cost)
+    walk_cost, term_cost = _node_costs(graph, horizon)
+    arrays = (*graph.topology.on_host, graph.topology.locality_order(), walk_cost, term_cost)
     # The total work depends on the overlap, which is known only afterwards, so the quota is found by trial.
     quota = (walk_cost.sum() + term_cost[graph.edge_index.cpu().numpy()].min(0).sum()) / num_ranks
     best_owners, least = np.empty(0, dtype=np.int32), np.inf
@@ -63,14 +60,13 @@ def share_edges(graph: Graph, horizon: int | None, num_ranks: int) -> np.ndarray
     return best_owners
 
 
-def _node_costs(adjacency: csr_array, horizon: int | None) -> tuple[np.ndarray, np.ndarray]:
+def _node_costs(graph: Graph, horizon: int | None) -> tuple[np.ndarray, np.ndarray]:
     """The cost of the walk from each node, and of a divergence over what that walk reaches [nodes]."""
-    degree = np.diff(adjacency.indptr).astype(np.float64)
-    component = component_labels(adjacency)
+    degree, component = np.diff(graph.topology.on_host.start).astype(np.float64), graph.topology.component
     edges, nodes = np.bincount(component, degree)[component] / 2, np.bincount(component)[component]
     if horizon is not None:
         # Counting paths overstates a ball, so the component bounds it.
-        pattern, paths = adjacency.sign(), degree
+        pattern, paths = graph.topology.matrix().sign(), degree
         for _ in range(min(horizon, 4) - 1):
             paths = degree + pattern @ paths
         edges, nodes = np.minimum(edges, paths), np.minimum(nodes, paths)

@@ -13,7 +13,6 @@ from torch import Tensor
 
 from ..display import Summarised
 from ..engine import make_engine
-from ..engine.topology import component_labels, host_adjacency
 from ..graph import Graph, GraphLike
 from ..graph.convert import GraphInput, convert
 from ..graph.groups import boundaries
@@ -156,4 +155,4 @@ def per_listing(given: GraphInput, stays: Tensor, score: Tensor) -> tuple[Tensor
 
 def _count_components(graph: Graph, edges: Tensor | slice) -> int:
     part = Graph(graph.num_nodes, graph.edge_index[:, edges], graph.weight[edges])
-    return int(component_labels(host_adjacency(part)).max()) + 1
+    return int(part.topology.component.max()) + 1

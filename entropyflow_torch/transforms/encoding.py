@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 from torch_geometric.data.datapipes import functional_transform
 
+from ..engine.walk_columns import WALK_COLUMNS, walk_summary
 from ..flow.steps import run_flow
 from ..graph import Graph
 from ..options import ENTROPIES, Divergence, Entropy, FlowOptions, check_choice
 from .base import EntropyTransform, check_name
 from .statistics import STATISTICS, Statistic, node_statistics
-from .walk_summary import WALK_COLUMNS, walk_summary
 
 
 @functional_transform("add_entropy_encoding")

@@ -8,7 +8,6 @@ from scipy.sparse import csgraph, csr_array
 from torch import Tensor
 
 from ...graph import Graph
-from ..topology import component_labels, host_adjacency, locality_order
 
 SMALL_COMPONENT = 64  # nodes; up to here, padding and depth cost too little to tell components apart
 SHIFTS = (0, 3, 4, 5)  # bundles of 2 or 4 arcs cost more than they save
@@ -21,11 +20,10 @@ class SparseLayout:
     def __init__(self, graph: Graph) -> None:
         self.device = graph.weight.device
         self.num_nodes, self.num_edges = graph.num_nodes, graph.num_edges
-        adjacency = host_adjacency(graph)
-        adjacency.sort_indices()
-        labels = component_labels(adjacency)
+        adjacency = graph.topology.matrix()
+        labels = graph.topology.component
         sizes = np.bincount(labels)
-        order = locality_order(adjacency)
+        order = graph.topology.locality_order()
         self.old_number = order[np.argsort(sizes[labels[order]], kind="stable")].astype(np.int32)  # [nodes]
         self.new_number = np.argsort(self.old_number).astype(np.int32)  # [nodes]
 

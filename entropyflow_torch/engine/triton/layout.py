@@ -9,7 +9,6 @@ from torch import Tensor
 
 from ...graph import Graph
 from ...options import FlowOptions
-from ..topology import component_labels, host_adjacency, locality_order
 from .common import WEIGHT_LIMIT, Unsuitable
 
 LARGEST_SMALL = 64  # nodes of a component that one program holds
@@ -30,8 +29,8 @@ class Components:
             raise Unsuitable("there are no edges")
         if options.step_size > WEIGHT_LIMIT:
             raise Unsuitable("the step is beyond the range of float32")
-        adjacency = host_adjacency(graph)
-        degree, label, nearby = np.diff(adjacency.indptr), component_labels(adjacency), locality_order(adjacency)
+        adjacency = graph.topology.matrix()
+        degree, label, nearby = np.diff(adjacency.indptr), graph.topology.component, graph.topology.locality_order()
         ends = graph.edge_index.cpu().numpy()[:: -1 if options.divergence == "reverse" else 1]
 
         self.wanted = np.full(graph.num_edges, edges is None)  # [edges]

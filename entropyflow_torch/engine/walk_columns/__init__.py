@@ -7,10 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..engine.topology import host_adjacency
-from ..graph import Graph
-from ..native.intrinsics import at, kernel
-from ..native.threads import run_tasks
+from ...graph import Graph
+from ...native.intrinsics import at, kernel
+from ...native.threads import run_tasks
 
 ALPHA = 0.5
 SOURCES_PER_TASK = 512
@@ -27,9 +26,8 @@ _WIDTH = len(WALK_COLUMNS)
 
 def walk_summary(graph: Graph, horizon: int | None) -> Tensor:
     """The `WALK_COLUMNS` of each node [nodes, columns], computed on the host."""
-    adjacency, nodes = host_adjacency(graph), graph.num_nodes
-    arcs = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int32, copy=False)
-    weight = graph.weight.detach().double().cpu().numpy()[adjacency.data - 1]
+    (*arcs, edge), nodes = graph.topology.on_host, graph.num_nodes
+    weight = graph.weight.detach().double().cpu().numpy()[edge]
     firsts = range(0, nodes, SOURCES_PER_TASK)
     threads = max(1, min(torch.get_num_threads(), len(firsts)))
     scratch = [(np.full(nodes, -1), *np.empty((2, nodes), np.int64), np.empty(nodes)) for _ in range(threads)]
