@@ -93,7 +93,7 @@ def distance_from_the_limits() -> None:
     for name in GRAPHS:
         graph = convert(shuffled(f"labelled/{name}")).graph
         engine: Any = FusedEngine(graph, FlowOptions())
-        step = seconds(lambda e=engine: e.whole_flow(e.graph.weight), 1) / (engine.options.steps + 1)
+        step = seconds(engine.flow, 1) / (engine.options.steps + 1)
         vectors, operations = (count / step for count in _vector_counts(engine.kernels.job))
         moved = VECTOR_BYTES * vectors
         shares = f"{moved / bandwidth[2**18]:.0%}", f"{operations / peak_operations:.0%}"

@@ -2,12 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Literal
 
 from torch import Tensor
 
 from ..graph import Graph
 from ..options import FlowOptions
 from .budget import memory_budget
+
+Keep = Literal["last", "ends", "all"]  # which states of a flow; the ends are the first and the last
+State = tuple[int, Tensor, Tensor]  # the step, the weights [edges] as the walk reads them, and the entropy at those
 
 
 class Engine(ABC):
@@ -38,16 +42,18 @@ class Engine(ABC):
     def entropy(self, weight: Tensor) -> Tensor:
         """The entropy of the engine's edges, given the `weight` [edges] of all the graph's edges."""
 
-    def whole_flow(self, weight: Tensor) -> tuple[Tensor, Tensor] | None:
-        """The final weights and entropy, if the engine can take all steps faster than one by one."""
-        return None
-
-    def states_at_once(
-        self, weight: Tensor, history: bool, show: Callable[[int], None] | None
-    ) -> list[tuple[int, Tensor, Tensor]]:
-        """The last step, weights and entropy of the paper's flow, or all with `history`; empty to go step by step.
+    def flow(self, keep: Keep = "last", show: Callable[[int], None] | None = None) -> list[State]:
+        """The states to `keep` of the whole flow that the options describe, or none if it must go step by step.
 
         `show` is to be told the steps done as the work goes on.
         """
-        final = None if history or show or self.options.tol is not None else self.whole_flow(weight)
-        return [(self.options.steps, *final)] if final else []
+        return []
+
+
+def kept_steps(keep: Keep, steps: int) -> list[int]:
+    """The steps whose states are kept. Step s can be computed in row min(s, last row) of a table of those.
+
+    >>> [kept_steps(keep, 3) for keep in ("last", "ends", "all")], kept_steps("ends", 0)
+    ([[3], [0, 3], [0, 1, 2, 3]], [0])
+    """
+    return [*range(steps if keep == "all" else min(steps, int(keep == "ends"))), steps]

@@ -62,9 +62,9 @@ def run_trial(device: torch.device) -> None:
     graph = trial_graph(device)
     exact = FlowOptions(steps=1, max_memory=TRIAL_BUDGET)
     engine, sparse = TritonEngine(graph, exact), SparseEngine(graph, exact)
-    final = engine.whole_flow(graph.weight)
+    final = engine.flow()
     expected = sparse.entropy(graph.weight + exact.step_size * sparse.entropy(graph.weight))
-    _compare("the exact entropy", final[1] if final else None, expected)
+    _compare("the exact entropy", final[0][2] if final else None, expected)
 
     near = FlowOptions(steps=0, entropy="context", horizon=2, max_memory=TRIAL_BUDGET)
     edges = torch.arange(1, graph.num_edges, 70, device=device)

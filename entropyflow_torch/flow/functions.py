@@ -213,7 +213,7 @@ def entropy_flow(
     walk = {"entropy": entropy, "alpha": alpha, "divergence": divergence, "horizon": horizon}
     options = FlowOptions.of(steps=steps, step_size=step_size, tol=tol, backend=backend, max_memory=max_memory, **walk)
     given = convert(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype)
-    states = run_flow(given.graph, options, history=history, progress=progress)
+    states = run_flow(given.graph, options, keep="all" if history else "last", progress=progress)
     return FlowResult.from_states(given, states, options, history)
 
 

@@ -1,6 +1,5 @@
 """Euler steps of the flow on a `Graph`."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -9,10 +8,11 @@ import torch
 from torch import Tensor
 
 from ..engine import make_engine
+from ..engine.base import Keep
+from ..engine.context import ContextRule
 from ..graph import Graph
 from ..graph.groups import group_max
 from ..options import FlowOptions
-from .context import ContextRule
 
 UNWATCHED_SECONDS = 2  # a shorter flow takes all its steps at once, even under a progress bar
 
@@ -94,15 +94,16 @@ def with_progress(states: Iterable[FlowState], steps: int) -> Iterator[FlowState
             yield state
 
 
-def run_flow(graph: Graph, options: FlowOptions, *, history: bool = False, progress: bool = False) -> list[FlowState]:
-    """The flow's states: all of them with `history`, otherwise the last alone."""
+def run_flow(graph: Graph, options: FlowOptions, *, keep: Keep = "last", progress: bool = False) -> list[FlowState]:
+    """The flow's last state, its first and last, or all."""
     engine = make_engine(graph, options)
     is_watched = progress and engine.seconds_per_step() * options.steps > UNWATCHED_SECONDS
-    kept: deque[FlowState] = deque(maxlen=None if history else 1)
+    kept: list[FlowState] = []
     with _progress_bar(options.steps) if progress else nullcontext(lambda _: None) as show:
-        is_paper = options.entropy == "paper"
-        at_once = engine.states_at_once(graph.weight, history, show if is_watched else None) if is_paper else []
-        for state in [FlowState(*state) for state in at_once] or flow_states(graph, options, engine.entropy):
+        at_once = [FlowState(*state, options.entropy) for state in engine.flow(keep, show if is_watched else None)]
+        for state in at_once or flow_states(graph, options, engine.entropy):
             show(state.step)
+            if keep != "all":
+                del kept[keep == "ends" :]
             kept.append(state)
-    return list(kept)
+    return kept

@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 from torch_geometric.transforms import BaseTransform
 
-from ..flow.context import ContextRule
 from ..flow.steps import run_flow
 from ..graph import Graph
 from ..graph.convert import GraphInput
@@ -109,10 +108,10 @@ class EntropyTransform(BaseTransform):
         The walk reads weights as strengths, so the flow starts from those. It then stretches each edge's length,
         1 / strength. With equal weights the result is the `edge_weight` of `entropy_flow`.
         """
-        options = self._flow_options()
-        (state,) = run_flow(graph, options)
+        states = run_flow(graph, self._flow_options(), keep="ends" if self.entropy == "context" else "last")
+        state = states[-1]
         if self.entropy == "context":  # which gives each component a unit of its own
-            stretch = state.length * ContextRule(graph, options.step_size).start
+            stretch = state.length * states[0].weight
         else:
             stretch = state.weight - graph.weight + 1
         return stretch / graph.weight, state.entropy

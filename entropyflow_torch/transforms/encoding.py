@@ -93,5 +93,5 @@ class AddEntropyEncoding(EntropyTransform):
 
     def _before_and_after(self, graph: Graph, entropy: str) -> tuple[Tensor, Tensor]:
         options = replace(self._flow_options(), entropy=entropy, alpha=FlowOptions(entropy=entropy).alpha)
-        states = run_flow(graph, options, history=True)
+        states = run_flow(graph, options, keep="ends")
         return states[0].entropy, states[-1].entropy

@@ -87,7 +87,7 @@ def test_small_components_are_planned_once_when_the_caller_takes_the_steps():
         last = state
     assert planned[0] > 0
     assert planned == planned[:1] * 4
-    assert torch.equal(last.weight, engine.whole_flow(engine.graph.weight)[0])
+    assert torch.equal(last.weight, engine.flow()[0][1])
 
 
 @pytest.mark.parametrize("hops", [None, 2])
@@ -144,7 +144,7 @@ def test_history_and_tol_in_the_kernels_equal_single_steps(way, hops, work_per_c
     graph = convert(batch.edge_index if hops else batch).graph
     options, shown = FlowOptions(steps=12, step_size=0.5, horizon=hops, tol=way.get("tol")), []
     engine = FusedEngine(graph, options)
-    at_once = engine.states_at_once(graph.weight, "history" in way, shown.append)
+    at_once = engine.flow("all" if "history" in way else "last", shown.append)
     singly = list(flow_states(graph, options, engine.entropy))[0 if "history" in way else -1 :]
     for (step, weight, entropy), state in zip(at_once, singly, strict=True):
         assert step == state.step

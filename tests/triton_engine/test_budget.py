@@ -76,7 +76,7 @@ def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
     graph = convert(edges_of(nx.disjoint_union_all(shapes))).graph
 
     def flow(max_memory):
-        assert TritonEngine(graph, FlowOptions(2, horizon=horizon, max_memory=max_memory)).whole_flow(graph.weight)
+        assert TritonEngine(graph, FlowOptions(2, horizon=horizon, max_memory=max_memory)).flow()
 
     assert peak_bytes(lambda: flow(budget)) <= budget < peak_bytes(lambda: flow(None))
 

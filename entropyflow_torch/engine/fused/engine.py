@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...graph import Graph
 from ...options import FlowOptions
-from ..base import Engine
+from ..base import Engine, Keep, State
 from .exact import ExactKernels
 from .horizon import HorizonKernels
 from .layout import Layout
@@ -47,20 +47,14 @@ class FusedEngine(Engine):
             self.wider = self._wider_engine()
         return self.wider.entropy(weight.double()).to(weight.dtype)
 
-    def whole_flow(self, weight: Tensor) -> tuple[Tensor, Tensor] | None:
-        states = self._flow(weight, self.options.steps) if self.edges is None and self.wider is None else []
-        return states[0][1:] if states else None
-
-    def states_at_once(
-        self, weight: Tensor, history: bool, show: Callable[[int], None] | None
-    ) -> list[tuple[int, Tensor, Tensor]]:
+    def flow(self, keep: Keep = "last", show: Callable[[int], None] | None = None) -> list[State]:
         """A small component takes a step twice as fast right after its last, since its branches are then foreseen."""
-        tol, is_batch = self.options.tol, self.graph.num_graphs > 1
-        if self.edges is not None or self.kernels is None:
+        tol, is_batch, history = self.options.tol, self.graph.num_graphs > 1, keep != "last"
+        if self.edges is not None or self.kernels is None or self.options.entropy != "paper":
             return []
         if tol is not None and (history or (is_batch and isinstance(self.kernels, HorizonKernels))):
             return []
-        return self._flow(weight, self.options.steps, history, tol, show)
+        return self._flow(self.graph.weight, self.options.steps, history, tol, show)
 
     def _flow(
         self,
@@ -69,7 +63,7 @@ class FusedEngine(Engine):
         history: bool = False,
         tol: float | None = None,
         show: Callable[[int], None] | None = None,
-    ) -> list[tuple[int, Tensor, Tensor]]:
+    ) -> list[State]:
         """The last state, or all with `history`. None at all if the weights' type is too narrow for them."""
         first = start.detach().contiguous().numpy()
         weights = np.empty((steps + 1 if history else 1, len(first)), first.dtype) if steps else first[None]

@@ -10,6 +10,7 @@ and no floating-point sum is atomic.
 
 import logging
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 import numpy as np
@@ -18,7 +19,7 @@ from torch import Tensor
 
 from ...graph import Graph
 from ...options import FlowOptions
-from ..base import Engine
+from ..base import Engine, Keep, State
 from ..budget import memory_budget
 from ..sparse import SparseEngine, sparse_walks
 from .common import INTERPRETED, WEIGHT_LIMIT, Unsuitable
@@ -67,9 +68,12 @@ class TritonEngine(Engine):
             return result[1] if self.edges is None else result[1].index_select(0, self.edges.to(weight.device))
         return self._sparse_engine().entropy(weight)
 
-    def whole_flow(self, weight: Tensor) -> tuple[Tensor, Tensor] | None:
-        knows_the_step = self.options.entropy == "paper" and self.edges is None
-        return self._flow(weight, self.options.steps) if knows_the_step else None
+    def flow(self, keep: Keep = "last", show: Callable[[int], None] | None = None) -> list[State]:
+        options = self.options
+        if options.entropy != "paper" or self.edges is not None or keep != "last" or show or options.tol is not None:
+            return []
+        final = self._flow(self.graph.weight, options.steps)
+        return [(options.steps, *final)] if final else []
 
     def _flow(self, start: Tensor, steps: int) -> tuple[Tensor, Tensor] | None:
         """The weights and entropy [edges] after `steps`, or None if they are the sparse engine's to find."""
