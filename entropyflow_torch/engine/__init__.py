@@ -10,11 +10,12 @@ from ..graph.unused_weights import warn_caller
 from ..options import FlowOptions
 from .base import Engine
 from .budget import MemoryBudgetError, format_bytes, free_memory
+from .context import ContextRule
 
-__all__ = ["Engine", "LongJobWarning", "MemoryBudgetError", "make_engine", "walks"]
+__all__ = ["Engine", "LongJobWarning", "MemoryBudgetError", "context_rule", "make_engine", "unites_on_device", "walks"]
 
 LONG_JOB_SECONDS = 3600
-TRITON_DEVICE = "cuda"  # where "auto" tries the Triton kernels
+LARGEST_UNITED = 2**14  # nodes of a run; one program joins them one by one, so the host is faster on more
 
 
 class LongJobWarning(UserWarning):
@@ -56,6 +57,24 @@ def walks(graph: Graph, sources: Tensor, options: FlowOptions) -> Tensor:
     return sparse_walks(graph, sources, options)
 
 
+def unites_on_device(graph: Graph) -> bool:
+    """Whether `triton.forest` should do the graph's union-find, and not the host."""
+    if not (graph.edge_index.is_cuda and graph.num_edges):
+        return False
+    from .trial import trusts_kernels
+
+    return trusts_kernels(graph.edge_index.device) and graph.topology.runs.largest <= LARGEST_UNITED
+
+
+def context_rule(graph: Graph, options: FlowOptions) -> ContextRule:
+    """The context flow's rule, with the components found where the engine lays out the graph."""
+    if options.backend != "sparse" and graph.weight.dtype == torch.float32 and unites_on_device(graph):
+        from .triton.forest import components
+
+        return ContextRule(graph, float(options.step_size), components(graph))
+    return ContextRule(graph, float(options.step_size), torch.from_numpy(graph.topology.component).to(graph.edge_index))
+
+
 def _engine_class(graph: Graph, options: FlowOptions) -> type[Engine]:
     if _uses_triton(graph, options):
         from .triton import TritonEngine
@@ -74,19 +93,22 @@ def _uses_triton(graph: Graph, options: FlowOptions) -> bool:
     """Gradients and float64 are left to the sparse engine, even if Triton was asked for."""
     device = graph.weight.device
     suits = graph.weight.dtype == torch.float32 and not _needs_gradient(graph, options)
-    if options.backend == "auto" and device.type == TRITON_DEVICE and suits:
-        from .trial import triton_works
+    if options.backend == "auto" and device.type == "cuda" and suits:
+        from .trial import trusts_kernels
 
-        return triton_works(device)
+        return trusts_kernels(device)
     if options.backend != "triton":
         return False
     if find_spec("triton") is None:
         raise ImportError(
             "backend='triton' needs Triton, which comes with torch's CUDA builds for Linux; "
-            "get it with pip install 'entropyflow-torch[triton]', or use backend='auto'"
+            "get it with pip install triton, or use backend='auto'"
         )
+    from .trial import why_unsupported
     from .triton import INTERPRETED
 
+    if device.type == "cuda" and (reason := why_unsupported(device)):
+        raise ValueError(f"backend='triton' cannot run here: {reason}; use backend='auto'")
     if device.type != "cuda" and not (INTERPRETED and device.type == "cpu"):
         raise ValueError(
             f"backend='triton' runs on CUDA, but the graph is on {device}; use device='cuda' or backend='auto'. "

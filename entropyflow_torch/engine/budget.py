@@ -1,6 +1,8 @@
 """How much memory a job may use."""
 
 import os
+import sys
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -55,14 +57,41 @@ def split_by_cost(costs: np.ndarray, limit: float, kinds: np.ndarray | None = No
 
 
 def free_memory(device: torch.device) -> int:
-    if device.type == "cuda":
-        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
-        return torch.cuda.mem_get_info(device)[0] + cached
+    return _free_on_gpu(device) if device.type == "cuda" else min([_available(), *container_headroom(), *_ulimits()])
+
+
+def _free_on_gpu(device: torch.device) -> int:
+    (free, total), allocated = torch.cuda.mem_get_info(device), torch.cuda.memory_allocated(device)
+    fraction = 1.0
+    with suppress(AssertionError, RuntimeError):  # only torch's own allocator knows a fraction
+        fraction = torch.cuda.get_per_process_memory_fraction(device.index)
+    if getattr(torch.cuda.get_device_properties(device), "is_integrated", False):
+        free = min([_available(), *container_headroom()])  # the driver counts the host's page cache as used
+    free += torch.cuda.memory_reserved(device) - allocated
+    return free if fraction >= 1 else max(min(free, int(fraction * total) - allocated), 0)
+
+
+def _available() -> int:
     try:
-        available = psutil.virtual_memory().available
+        return int(psutil.virtual_memory().available)
     except OSError:  # a Linux sandbox without /proc
-        available = os.sysconf("SC_AVPHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return min([available, *container_headroom()])
+        return os.sysconf("SC_AVPHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def _ulimits() -> list[int]:
+    """The bytes left under `ulimit -v` and `ulimit -d`, where the system enforces them."""
+    if sys.platform != "linux":
+        return []
+    import resource
+
+    limits = {"vms": resource.getrlimit(resource.RLIMIT_AS)[0], "data": resource.getrlimit(resource.RLIMIT_DATA)[0]}
+    with suppress(OSError, psutil.Error):  # without /proc
+        return [
+            max(limit - getattr(psutil.Process().memory_info(), usage), 0)
+            for usage, limit in limits.items()
+            if limit != resource.RLIM_INFINITY
+        ]
+    return []
 
 
 def container_headroom(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> list[int]:

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph
+from ..graph.groups import group_sizes
 
 GAIN = 2
 MAX_RATIO = 10  # H / mean(H) levels off here, since one edge may hold nearly all the entropy
@@ -23,22 +24,22 @@ NO_ENTROPY = 1e-3  # nats added to the mean, so that rounding moves nothing wher
 class ContextRule:
     """The strengths [edges] that the flow starts from, and its step."""
 
-    def __init__(self, graph: Graph, step_size: float) -> None:
-        component = torch.from_numpy(graph.topology.component).to(graph.edge_index)
-        _, self._component, self._sizes = component[graph.edge_index[0]].unique(return_inverse=True, return_counts=True)
-        self._order = self._component.argsort(stable=True)
-        self._share = -math.expm1(-step_size)  # the exact step at fixed H, which is stable at any size
+    def __init__(self, graph: Graph, step_size: float, component: Tensor) -> None:
+        """`component` [nodes] gives each component its own number, below the number of nodes."""
+        self.component = component[graph.edge_index[0]]  # [edges]
+        self._order, self._sizes = self.component.argsort(stable=True), group_sizes(self.component, graph.num_nodes)
+        self.share = -math.expm1(-step_size)  # the exact step at fixed H, which is stable at any size
         logarithm = graph.weight.double().log()
-        self._log_start = logarithm - self._mean(logarithm)  # a geometric mean of 1 leaves no unit
-        self.start = self._log_start.exp().to(graph.weight.dtype)
+        self.log_start = logarithm - self._mean(logarithm)  # a geometric mean of 1 leaves no unit
+        self.start = self.log_start.exp().to(graph.weight.dtype)
 
     def advance(self, strength: Tensor, entropy: Tensor) -> Tensor:
         ratio = entropy / (self._mean(entropy.double()) + NO_ENTROPY)
-        target = self._log_start - GAIN * MAX_RATIO * (ratio / MAX_RATIO).tanh()
-        return strength.double().log().lerp(target, self._share).exp().to(strength.dtype)
+        target = self.log_start - GAIN * MAX_RATIO * (ratio / MAX_RATIO).tanh()
+        return strength.double().log().lerp(target, self.share).exp().to(strength.dtype)
 
     def _mean(self, values: Tensor) -> Tensor:
         """For each edge, the mean over its component: summed in a fixed order, as `index_add` on CUDA is not."""
         if len(values) == 0:
             return values
-        return torch.segment_reduce(values[self._order], "mean", lengths=self._sizes, unsafe=True)[self._component]
+        return torch.segment_reduce(values[self._order], "mean", lengths=self._sizes, unsafe=True)[self.component]

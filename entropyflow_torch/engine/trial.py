@@ -1,6 +1,7 @@
-"""A quick check of the Triton kernels against the sparse engine, before "auto" trusts them on a device."""
+"""Whether a device can run the Triton kernels: what it is, and a quick check against the sparse engine."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 
@@ -9,12 +10,18 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph
-from ..options import FlowOptions
+from ..options import ENTROPIES, FlowOptions
+from .context import ContextRule
 from .sparse import SparseEngine
 
 TOLERANCE = 1e-4
 TRIAL_BUDGET = "64MB"
-RINGS = ((72, 66), (36, 0), (10, 0))  # nodes and spokes: a large one with a hub, and one for each size of small tile
+RINGS = ((72, 66), (36, 0), (10, 0))  # nodes and spokes: one with a hub for the wide programs, and two for the narrow
+LEAST_CAPABILITY = 7
+BUILD_NEEDS = (
+    "Triton needs a C compiler (gcc or clang on PATH, or one named by CC) and Python's header Python.h; "
+    "on Debian and Ubuntu, install gcc and python3-dev"
+)
 
 
 def trial_graph(device: torch.device) -> Graph:
@@ -30,17 +37,38 @@ def trial_graph(device: torch.device) -> Graph:
     return Graph(first, edge_index, torch.tensor(weight, dtype=torch.float32, device=device))
 
 
+def why_unsupported(device: torch.device) -> str:
+    """Why the kernels are not for this GPU, or nothing. Triton would print pages before it failed on an old one."""
+    if torch.version.hip:
+        return "the kernels are written for NVIDIA's GPUs, not for ROCm"
+    major, minor = torch.cuda.get_device_capability(device)
+    if major < LEAST_CAPABILITY:
+        return f"Triton needs compute capability {LEAST_CAPABILITY}.0, but {device} has {major}.{minor}"
+    return ""
+
+
+def trusts_kernels(device: torch.device) -> bool:
+    """Whether a job on `device` should use the kernels."""
+    try:
+        return device.type == "cuda" and triton_works(device)
+    except torch.OutOfMemoryError:  # no verdict, so the next job tries again
+        return False
+
+
 @cache
 def triton_works(device: torch.device) -> bool:
-    """Whether Triton is installed and its kernels pass the trial. If they fail it, warn with the cause."""
-    if find_spec("triton") is None:
+    """Whether Triton is installed, suits the GPU, and passes the trial. If it fails that, warn with the cause."""
+    if find_spec("triton") is None or why_unsupported(device):
         return False
     try:
         run_trial(device)
     except Exception as error:  # Triton's compiler, a C compiler and the driver each raise their own
+        if isinstance(error, torch.OutOfMemoryError) or "out of memory" in cause_of(error):  # the driver's words
+            raise torch.OutOfMemoryError(cause_of(error)) from error
+        advice = "Please report this with the output of `entropyflow doctor`"
         warnings.warn(
-            f"the Triton kernels failed their check on {device}, so the sparse engine is used instead; please report "
-            f"this with the output of `entropyflow doctor`. The cause: {cause_of(error)}",
+            f"the Triton kernels failed their check on {device}, so the sparse engine is used instead. "
+            f"{advice if isinstance(error, ArithmeticError) else BUILD_NEEDS}. The cause: {cause_of(error)}",
             RuntimeWarning,
             stacklevel=2,
         )
@@ -56,25 +84,32 @@ def cause_of(error: BaseException) -> str:
 
 
 def run_trial(device: torch.device) -> None:
-    """Launch every kernel, and raise if one does not build or its result is wrong."""
+    """Launch every binary of every kernel, and raise if one does not build or its result is wrong."""
     from .triton import TritonEngine
+    from .triton.forest import components
 
     graph = trial_graph(device)
-    exact = FlowOptions(steps=1, max_memory=TRIAL_BUDGET)
-    engine, sparse = TritonEngine(graph, exact), SparseEngine(graph, exact)
-    final = engine.flow()
-    expected = sparse.entropy(graph.weight + exact.step_size * sparse.entropy(graph.weight))
-    _compare("the exact entropy", final[0][2] if final else None, expected)
+    expected = torch.tensor(graph.topology.component, device=device)
+    _compare("the components", components(graph).unique(return_inverse=True)[1].float(), expected.float())
 
-    near = FlowOptions(steps=0, entropy="context", horizon=2, max_memory=TRIAL_BUDGET)
+    def check(name: str, options: FlowOptions, weight: Tensor, edges: Tensor | None, largest: int | None) -> None:
+        engine = TritonEngine(graph, options, edges, largest)
+        states = engine.flow() if options.steps else [(0, weight, engine.entropy(weight))]
+        if engine.obstacle is not None:
+            is_memory = isinstance(engine.obstacle, torch.OutOfMemoryError)
+            raise engine.obstacle if is_memory else ArithmeticError(f"they gave no finite result for {name}")
+        _compare(name, states[0][2], SparseEngine(graph, options, edges).entropy(weight))
+
+    paper, context = (FlowOptions(steps=1, entropy=entropy, max_memory=TRIAL_BUDGET) for entropy in ENTROPIES)
+    stepped = graph.weight + paper.step_size * SparseEngine(graph, paper).entropy(graph.weight)
+    check("the paper's flow", paper, stepped, None, 64)  # the largest ring goes to `exact`
+    rule = ContextRule(graph, context.step_size, expected)
+    stepped = rule.advance(rule.start, SparseEngine(graph, context).entropy(rule.start))
+    check("the context flow", context, stepped, None, None)
     edges = torch.arange(1, graph.num_edges, 70, device=device)
-    engine = TritonEngine(graph, near, edges)
-    found, expected = engine.entropy(graph.weight), SparseEngine(graph, near, edges).entropy(graph.weight)
-    _compare("the context entropy at horizon=2", None if engine.why_sparse else found, expected)
+    check("the context entropy at horizon=2", replace(context, steps=0, horizon=2), graph.weight, edges, 64)
 
 
-def _compare(name: str, found: Tensor | None, expected: Tensor) -> None:
-    if found is None:
-        raise ArithmeticError(f"they gave no finite result for {name}")
+def _compare(name: str, found: Tensor, expected: Tensor) -> None:
     if not torch.allclose(found, expected, rtol=TOLERANCE, atol=TOLERANCE):
         raise ArithmeticError(f"{name} differs from the sparse engine's by {(found - expected).abs().max():.2g}")

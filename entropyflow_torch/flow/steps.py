@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..engine import make_engine
+from ..engine import context_rule, make_engine
 from ..engine.base import Keep
-from ..engine.context import ContextRule
 from ..graph import Graph
 from ..graph.groups import group_max
 from ..options import FlowOptions
@@ -42,7 +41,7 @@ def flow_states(
     """Every state of the graph's flow, from its start or from the weights `saved` after `first_step` steps."""
     weight, advance = graph.weight, lambda weight, entropy: weight + float(options.step_size) * entropy
     if options.entropy == "context":
-        rule = ContextRule(graph, float(options.step_size))
+        rule = context_rule(graph, options)
         weight, advance = rule.start, rule.advance
     weight = saved if first_step and saved is not None else weight
     graph_of_edge = None if options.tol is None else graph.graph_of_edge()

@@ -4,10 +4,17 @@ import torch
 from torch import Tensor
 
 
+def group_sizes(group: Tensor, num_groups: int) -> Tensor:
+    """How many entries each group has [groups]."""
+    if group.is_cpu:
+        return torch.bincount(group, minlength=num_groups)
+    return group.new_zeros(num_groups).index_add_(0, group, torch.ones_like(group))  # `bincount` would wait
+
+
 def group_mean(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
     """The mean [groups], which is 0 for a group with no values."""
     total = values.new_zeros(num_groups).index_add(0, group, values)
-    return total / torch.bincount(group, minlength=num_groups).clamp(min=1)
+    return total / group_sizes(group, num_groups).clamp(min=1)
 
 
 def group_max(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
@@ -19,7 +26,7 @@ def group_max(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
 
 def boundaries(group: Tensor, num_groups: int) -> Tensor:
     """Where each group's rows begin, and where the last one's end [groups + 1]."""
-    return torch.nn.functional.pad(torch.bincount(group, minlength=num_groups).cumsum(0), (1, 0))
+    return torch.nn.functional.pad(group_sizes(group, num_groups).cumsum(0), (1, 0))
 
 
 def grouped_order(values: Tensor, group: Tensor, *, descending: bool = False) -> Tensor:

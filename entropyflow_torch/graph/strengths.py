@@ -1,6 +1,5 @@
 """The caller's weights read as strengths, free of their unit."""
 
-from dataclasses import replace
 from typing import Literal
 
 import torch
@@ -36,4 +35,4 @@ def as_strengths(graph: Graph, weights_are: str = "strength", loop_weight: Tenso
     graph_of_edge, graph_of_node = graph.graph_of_edge(), graph.graph_of_node()
     largest = unit_of(weight, graph_of_edge, graph.num_graphs, "largest").clamp_(min=torch.finfo(weight.dtype).tiny)
     largest = largest.maximum(unit_of(loops, graph_of_node, graph.num_graphs, "largest"))
-    return replace(graph, weight=weight / largest[graph_of_edge], loops=loops / largest[graph_of_node])
+    return graph.with_weight(weight / largest[graph_of_edge], loops=loops / largest[graph_of_node])

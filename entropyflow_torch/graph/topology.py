@@ -25,6 +25,18 @@ class Neighbours(NamedTuple, Generic[Array]):
     edge: Array  # [arcs], the position among the graph's edges
 
 
+class Runs(NamedTuple):
+    """The shortest stretches of consecutive nodes that no edge leaves. A run's edges are consecutive too.
+
+    Each graph of a batch is one run or several, and a run holds whole components. Runs without edges are left out.
+    """
+
+    table: Tensor  # [runs, 4], int32: the first node, the nodes, the first edge, the edges
+    of_edge: Tensor  # [edges]
+    largest: int  # the most nodes in a run
+    cells: int  # the sum of the squares of their numbers of nodes
+
+
 class Topology:
     def __init__(self, edge_index: Tensor, num_nodes: int) -> None:
         self.edge_index, self.num_nodes = edge_index, num_nodes
@@ -45,6 +57,19 @@ class Topology:
         tail, listing = self.edge_index.T.flatten().sort(stable=True)
         start = torch.searchsorted(tail, torch.arange(self.num_nodes + 1, device=tail.device), out_int32=True)
         return Neighbours(start, self.edge_index.T.flatten()[listing ^ 1].int(), (listing >> 1).int())
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The units that a kernel's programs take. The graph must have an edge. This waits for the device once."""
+        start, places = self.on_device.start, torch.arange(self.edge_index.size(1) + 1, device=self.edge_index.device)
+        # An edge begins a run if the earlier edges have all their arcs before its smaller end.
+        of_edge = (start[self.edge_index.amin(0)] == 2 * places[:-1]).cumsum(0) - 1
+        bounds = torch.searchsorted(of_edge, places[: self.num_nodes // 2 + 1], out_int32=True)
+        first = torch.searchsorted(start, 2 * bounds[:-1], right=True) - 1
+        size = (torch.searchsorted(start, 2 * bounds[1:]) - first).clamp_(min=0)  # 0 past the last run
+        last, largest, cells = torch.stack([of_edge[-1], size.amax(), size.square().sum()]).tolist()
+        table = torch.stack([first.int(), size.int(), bounds[:-1], bounds.diff()], 1)
+        return Runs(table[: last + 1], of_edge, largest, cells)
 
     @cached_property
     def component(self) -> np.ndarray:

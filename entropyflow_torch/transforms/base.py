@@ -108,13 +108,11 @@ class EntropyTransform(BaseTransform):
         The walk reads weights as strengths, so the flow starts from those. It then stretches each edge's length,
         1 / strength. With equal weights the result is the `edge_weight` of `entropy_flow`.
         """
-        states = run_flow(graph, self._flow_options(), keep="ends" if self.entropy == "context" else "last")
-        state = states[-1]
         if self.entropy == "context":  # which gives each component a unit of its own
-            stretch = state.length * states[0].weight
-        else:
-            stretch = state.weight - graph.weight + 1
-        return stretch / graph.weight, state.entropy
+            states = run_flow(graph, self._flow_options(), keep="ends")
+            return states[-1].length * states[0].weight / graph.weight, states[-1].entropy
+        (state,) = run_flow(graph, self._flow_options())
+        return (state.weight - graph.weight + 1) / graph.weight, state.entropy
 
 
 def check_name(option: str, value: Any) -> None:

@@ -17,7 +17,7 @@ import torch
 import triton.language as tl
 
 import entropyflow_torch as ef
-from benchmarks.triton_trace import traced
+from .trace import traced
 from entropyflow_torch.cli.console import format_table
 from entropyflow_torch.engine import trial
 from entropyflow_torch.engine.triton import INTERPRETED, balls, exact, small, walks

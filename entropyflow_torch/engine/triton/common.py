@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import ClassVar, TypeAlias
 
+import numpy as np
+import torch
 import triton
 import triton.language as tl
 from torch import Tensor
@@ -43,6 +46,11 @@ class Kernel:
 
     def launch(self, programs: int, *arguments: Tensor | float, **settings: int) -> None:
         self.jit[(programs,)](*arguments, **self.SETTINGS, **settings)
+
+
+def launching_on(device: torch.device) -> AbstractContextManager[object]:
+    # Triton launches on the current GPU. Its interpreter computes with NumPy, which warns of masked entries.
+    return np.errstate(all="ignore") if INTERPRETED else torch.cuda.device(device)
 
 
 def kind_of(options: FlowOptions) -> int:

@@ -41,11 +41,11 @@ class ExactEntropy:
         if components.radius > GREATEST_DEPTH:
             raise Unsuitable(TOO_DEEP)
         self.kind = kind_of(options)
-        firsts = components.first_of_large
+        firsts = components.firsts
         sizes = components.size[firsts]
-        edges = components.large_edges[np.argsort(components.ends[0, components.large_edges], kind="stable")]
+        edges = components.edges[np.argsort(components.ends[0, components.edges], kind="stable")]
         first_edge = np.append(np.searchsorted(components.ends[0, edges], firsts), len(edges))
-        width = 2 ** np.ceil(np.log2(sizes))
+        width = 2 ** np.ceil(np.log2(sizes.clip(LANES.value)))
         self.groups = [
             Group(components, firsts[run], edges[first_edge[run.start] : first_edge[run.stop]])
             for run in split_by_cost(2 * (TABLE_BYTES + BLOCK_BYTES) * width * sizes, components.room, width)

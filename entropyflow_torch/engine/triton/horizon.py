@@ -21,7 +21,7 @@ class HorizonEntropy:
         self.components, self.room = components, components.room / BYTES_PER_PLACE  # in places of balls
         self.horizon, self.kind = int(options.horizon or 0), kind_of(options)
         self.capacity = _ball_bounds(components, self.horizon)  # [nodes]
-        self.ends = components.ends[:, components.large_edges]
+        self.ends = components.ends[:, components.edges]
         if self.room < 3 * self.capacity[self.ends].max():
             raise Unsuitable("the largest balls exceed the budget")
 
@@ -57,7 +57,7 @@ class HorizonEntropy:
             # By falling degree within a component, so the longest programs start first.
             sources, balls = np.unique(self.ends[:, chosen], return_inverse=True)
             starts = np.append(0, capacity[sources].cumsum())
-            pairs = components.send(np.vstack([components.large_edges[chosen], balls.reshape(2, -1)]).T)
+            pairs = components.send(np.vstack([components.edges[chosen], balls.reshape(2, -1)]).T)
             blocks.append((components.send(sources), components.send(starts, torch.int64), int(starts[-1]), pairs))
         return blocks
 

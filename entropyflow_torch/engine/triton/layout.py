@@ -1,4 +1,4 @@
-"""The graph renumbered for the kernels: components in runs from small to large, each by falling degree."""
+"""A large graph renumbered on the host: component by component from small to large, each by falling degree."""
 
 from functools import cached_property
 
@@ -9,53 +9,40 @@ from torch import Tensor
 
 from ...graph import Graph
 from ...options import FlowOptions
-from .common import WEIGHT_LIMIT, Unsuitable
-
-LARGEST_SMALL = 64  # nodes of a component that one program holds
-
-# Held throughout: these arrays, the schedule, and a few copies of the weights.
-BYTES_PER_EDGE, BYTES_PER_NODE = 120, 100
 
 
 class Components:
     """Arrays are on the host and use the new numbers. Components without a wanted edge come first, with size 0."""
 
-    def __init__(self, graph: Graph, options: FlowOptions, edges: Tensor | None, budget: int) -> None:
-        self.device = graph.weight.device
-        self.room = budget - BYTES_PER_EDGE * graph.num_edges - BYTES_PER_NODE * graph.num_nodes  # for the walks
-        if self.room < 0:
-            raise Unsuitable("the graph exceeds the budget")
-        if not graph.num_edges:
-            raise Unsuitable("there are no edges")
-        if options.step_size > WEIGHT_LIMIT:
-            raise Unsuitable("the step is beyond the range of float32")
+    def __init__(self, graph: Graph, options: FlowOptions, edges: Tensor | None, room: int) -> None:
+        self.device, self.room = graph.weight.device, room  # the bytes for the walks
         adjacency = graph.topology.matrix()
         degree, label, nearby = np.diff(adjacency.indptr), graph.topology.component, graph.topology.locality_order()
         ends = graph.edge_index.cpu().numpy()[:: -1 if options.divergence == "reverse" else 1]
 
-        self.wanted = np.full(graph.num_edges, edges is None)  # [edges]
+        wanted = np.full(graph.num_edges, edges is None)  # [edges]
         if edges is not None:
-            self.wanted[edges.cpu().numpy()] = True
+            wanted[edges.cpu().numpy()] = True
         if options.entropy == "context":  # which is 0 on the edge of a leaf
-            self.wanted &= degree[ends].min(0) > 1
+            wanted &= degree[ends].min(0) > 1
         sizes = np.bincount(label)
-        size = np.where(np.bincount(label[ends[0, self.wanted]], minlength=len(sizes)), sizes, 0)[label]
+        size = np.where(np.bincount(label[ends[0, wanted]], minlength=len(sizes)), sizes, 0)[label]
 
         self.place = np.lexsort((-degree[nearby], label[nearby], size[nearby]))  # [nodes], close for neighbours
         old_number = nearby[self.place]
         self.new_number = np.argsort(old_number).astype(np.int32)  # [nodes]
         self.ends = self.new_number[ends]  # [2, edges]
         self.degree, self.size = degree[old_number], size[old_number]  # [nodes]
-        self.first_node = np.flatnonzero(np.diff(label[old_number], prepend=-1))  # [components]
-        self.first_of_large = self.first_node[self.size[self.first_node] > LARGEST_SMALL]
-        self.large_edges = np.flatnonzero(self.wanted & (self.size[self.ends[0]] > LARGEST_SMALL))
+        firsts = np.flatnonzero(np.diff(label[old_number], prepend=-1))
+        self.firsts = firsts[self.size[firsts] > 0]  # of the components with a wanted edge
+        self.edges = np.flatnonzero(wanted)
         self.adjacency = adjacency[old_number]
         self.adjacency.indices, self.adjacency.has_sorted_indices = self.new_number[self.adjacency.indices], False
 
     @cached_property
     def radius(self) -> int:
-        """The most hops from the first node of a large component. No two nodes are over twice as far apart."""
-        firsts = self.first_of_large
+        """The most hops from the first node of a component. No two nodes are over twice as far apart."""
+        firsts = self.firsts
         return int(csgraph.dijkstra(self.adjacency, indices=firsts, unweighted=True, min_only=True)[firsts[0] :].max())
 
     def send(self, array: np.ndarray, dtype: torch.dtype = torch.int32) -> Tensor:
