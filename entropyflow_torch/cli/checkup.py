@@ -1,4 +1,4 @@
-"""The doctor's checks: each engine against `reference` on a small graph, and against the fused one on larger graphs."""
+"""The doctor's checks: each engine against `reference` on a small graph, and against the fused one in whole jobs."""
 
 import logging
 import platform
@@ -15,15 +15,19 @@ from typing import Any
 import networkx as nx
 import torch
 from torch import Tensor
+from torch_geometric.data import Batch, Data
 
-from .. import __version__, reference
+from .. import __version__, reference, transforms
+from ..communities import detect_communities
 from ..engine.budget import format_bytes, free_memory
-from ..engine.trial import TOLERANCE, cause_of, run_trial, trial_graph
+from ..engine.trial import BUILD_NEEDS, TOLERANCE, cause_of, run_trial, trial_graph, why_unsupported
 from ..flow.functions import context_entropy, edge_entropy, entropy_flow, walk_distributions
 from ..graph.convert import resolve_device
+from ..surgery import surgery_sweep
 
 LIBRARIES = ("triton", "numba", "numpy", "scipy", "torch-geometric")
 TIMED_NODES, TIMED_STEPS = 2000, 3
+TRIAL = "the trial for auto"
 TIGHT_BUDGET = "16MB"  # less than the table of that many nodes
 
 Task = Callable[..., Tensor]  # takes `backend` and `device`
@@ -67,6 +71,8 @@ def engines_for(device: str | None) -> tuple[list[tuple[str, str]], list[str]]:
         return engines, ["triton is not checked: it is not installed"]
     if chosen.type == "cpu" and not _is_interpreted():
         return engines, ["triton is not checked: it needs a GPU, or TRITON_INTERPRET=1"]
+    if chosen.type == "cuda" and (reason := why_unsupported(chosen)):
+        return engines, [f"triton is not checked: {reason}"]
     return [*engines, ("triton", str(chosen))], []
 
 
@@ -74,22 +80,22 @@ def examine(backend: str, device: str) -> Report:
     report, engine = Report(), {"backend": backend, "device": device}
     is_timed = not (backend == "triton" and _is_interpreted())  # which would take hours
     if backend == "triton" and is_timed:
-        with _noting_failure(report, report.milliseconds, name := "the trial for auto"):
+        with _noting_failure(report, report.milliseconds, TRIAL):
             start = time.perf_counter()
             run_trial(torch.device(device))
-            report.milliseconds[name] = 1000 * (time.perf_counter() - start)
+            report.milliseconds[TRIAL] = 1000 * (time.perf_counter() - start)
     for name, (task, expected) in _checks().items():
         if backend == "sparse" or name != "gradient":
             with _noting_failure(report, report.errors, name, may_hand_over=name == "underflow"):
                 report.errors[name] = _error(task(**engine), expected)
-    for name, task in _workloads().items() if is_timed else ():
+    for name, (task, repeats_bits) in _workloads().items() if is_timed else ():
         with _noting_failure(report, report.milliseconds, name):
             first, start = task(**engine).cpu(), time.perf_counter()
             second = task(**engine).cpu()
             seconds = time.perf_counter() - start
             # A race would show here, with thousands of programs at once.
             _error(first, _by_fused(task))
-            if backend == "triton":
+            if backend == "triton" and repeats_bits:
                 in_rounds = task(**engine, max_memory=TIGHT_BUDGET).cpu()
                 if not (torch.equal(first, second) and torch.equal(first, in_rounds)):
                     raise ArithmeticError("two runs gave different bits")
@@ -119,7 +125,8 @@ def _noting_failure(
         if notes.buffer and not may_hand_over:
             raise ArithmeticError(notes.buffer[0].getMessage())
     except Exception as error:
-        figures[name], report.failures[name] = None, cause_of(error)
+        needs = f". {BUILD_NEEDS}" if name == TRIAL and not isinstance(error, ArithmeticError) else ""
+        figures[name], report.failures[name] = None, cause_of(error) + needs
     finally:
         logger.removeHandler(notes)
         logger.setLevel(level)
@@ -182,21 +189,52 @@ def _checks() -> dict[str, tuple[Task, Tensor]]:
 
 
 @cache
-def _workloads() -> dict[str, Task]:
-    """Short flows on a graph with hubs, and on a batch of graphs the size of molecules."""
-    hubs = nx.powerlaw_cluster_graph(TIMED_NODES, 4, 0.3, seed=0)
-    sizes = [10 + index % 50 for index in range(TIMED_NODES // 4)]
-    batch = nx.disjoint_union_all(nx.newman_watts_strogatz_graph(size, 2, 0.1, seed=size) for size in sizes)
+def _workloads() -> dict[str, tuple[Task, bool]]:
+    """Whole jobs, from input on the device to a result, and whether the kernels alone decide their bits."""
+    hubs = _as_data(nx.powerlaw_cluster_graph(TIMED_NODES, 4, 0.3, seed=0))
+    small = _rings([10 + index % 50 for index in range(TIMED_NODES // 4)])
+    long = _rings([100 + index % 100 for index in range(TIMED_NODES // 40)])
+    moved = cache(lambda place, device: (hubs, small, long)[place].clone().to(device))
 
-    def flow(graph: nx.Graph, **options: Any) -> Task:
-        edge_index = torch.tensor(list(graph.edges)).T
-        return lambda **engine: entropy_flow(edge_index, steps=TIMED_STEPS, **options, **engine).edge_weight
+    def job(place: int, run: Task, **options: Any) -> Task:
+        return lambda device, **engine: run(moved(place, device), steps=TIMED_STEPS, **options, **engine)
+
+    def flow(data: Any, **options: Any) -> Tensor:
+        return entropy_flow(data, **options).edge_weight
+
+    # Rounding may move the cut of a single graph, so the jobs that cut are compared by a mean.
+    def sweep(data: Any, **options: Any) -> Tensor:
+        return surgery_sweep(data, flow(data, **options), cutoffs=[1.3, 1.5]).modularity.mean()
+
+    def detect(data: Any, **options: Any) -> Tensor:
+        return torch.as_tensor(detect_communities(data, method="surgery", **options).modularity).mean()
+
+    def encoded(data: Any, **options: Any) -> Any:
+        return transforms.AddEntropyEncoding(**options)(data).entropy_encoding
+
+    def cut(data: Any, **options: Any) -> Tensor:
+        return torch.tensor(transforms.EntropySurgery(**options)(data).num_edges / data.num_edges)
 
     return {
-        f"{TIMED_STEPS} steps on {TIMED_NODES:,} nodes": flow(hubs),
-        "the same at horizon=2": flow(hubs, horizon=2),
-        f"{TIMED_STEPS} steps on {len(sizes):,} small graphs": flow(batch),
+        f"flow of {TIMED_STEPS} steps, {TIMED_NODES:,} nodes": (job(0, flow), True),
+        "  at horizon=2": (job(0, flow, horizon=2), True),
+        f"flow, {long.num_graphs:,} long graphs": (job(2, flow), True),
+        f"flow, {small.num_graphs:,} small graphs": (job(1, flow), True),
+        "  context flow": (job(1, flow, entropy="context"), True),
+        "  flow and sweep": (job(1, sweep), False),
+        "  detect_communities by surgery": (job(1, detect), False),
+        "  EntropySurgery": (job(1, cut), False),
+        "  AddEntropyEncoding": (job(1, encoded), False),
     }
+
+
+def _as_data(graph: nx.Graph) -> Data:
+    return Data(edge_index=torch.tensor(list(graph.edges)).T.contiguous(), num_nodes=len(graph))
+
+
+def _rings(sizes: list[int]) -> Any:
+    """A batch of rings with a few chords, which are about as deep as molecules."""
+    return Batch.from_data_list([_as_data(nx.newman_watts_strogatz_graph(n, 2, 0.1, seed=n)) for n in sizes])
 
 
 @cache

@@ -10,7 +10,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "doctor",
         help="check and time every engine on this machine",
-        description="Print versions and devices, check every engine against the reference, and time it.\n"
+        description="Print versions and devices, check every engine against the reference, and time whole jobs on it.\n"
         "The exit status is 1 if an engine fails. Paste the output into a report of a fault.",
         epilog="example: entropyflow doctor --device cuda:1",
     )
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     parts = [
         "\n".join([", ".join(f"{name} {version}" for name, version in versions.items()), *devices, *left_out]),
         table("Error against the reference", "errors", ".0e"),
-        table("Milliseconds", "milliseconds", ",.0f"),
+        table("Whole jobs, in milliseconds", "milliseconds", ",.0f"),
         "\n".join(f"FAILED {failure}" for failure in failures) or f"Every engine agrees to {checkup.TOLERANCE:.0e}.",
     ]
     results = {name: vars(report) for name, report in reports.items()}

@@ -63,10 +63,11 @@ def free_memory(device: torch.device) -> int:
 def _free_on_gpu(device: torch.device) -> int:
     (free, total), allocated = torch.cuda.mem_get_info(device), torch.cuda.memory_allocated(device)
     fraction = 1.0
-    with suppress(AssertionError, RuntimeError):  # only torch's own allocator knows a fraction
+    with suppress(AssertionError, RuntimeError):  # not every allocator or build of torch can tell
         fraction = torch.cuda.get_per_process_memory_fraction(device.index)
-    if getattr(torch.cuda.get_device_properties(device), "is_integrated", False):
-        free = min([_available(), *container_headroom()])  # the driver counts the host's page cache as used
+    with suppress(AssertionError, AttributeError):
+        if torch.cuda.get_device_properties(device).is_integrated:
+            free = min([_available(), *container_headroom()])  # the driver counts the host's page cache as used
     free += torch.cuda.memory_reserved(device) - allocated
     return free if fraction >= 1 else max(min(free, int(fraction * total) - allocated), 0)
 

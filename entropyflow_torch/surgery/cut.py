@@ -30,21 +30,19 @@ def best_cut(flowed: Graph, strengths: Graph, n_communities: int | None = None) 
     good cutoffs wins, and none parts weights that differ by rounding alone.
     """
     merges = Merges.of(flowed)
-    levels = merges.distinct_levels()
-    cutoffs = merges.weight[levels]
-    _, greatest = _ties(cutoffs, merges.graph_of_level[levels], _WEIGHT_ROUNDING[cutoffs.dtype])
-    levels = levels[cutoffs == greatest]
-
-    def largest(values: Tensor) -> Tensor:
-        return group_max(values, merges.graph_of_level[levels], flowed.num_graphs)
+    _, greatest = _ties(merges.weight, merges.graph_of_level, _WEIGHT_ROUNDING[merges.weight.dtype])
+    competes = merges.is_distinct() & (merges.weight == greatest)  # [levels]
 
     def near_best(score: Tensor) -> Tensor:
-        return levels[score >= largest(score)[merges.graph_of_level[levels]] - _MODULARITY_ROUNDING]
+        score = score.masked_fill(~competes, -torch.inf)
+        best = group_max(score, merges.graph_of_level, flowed.num_graphs)
+        return score >= best[merges.graph_of_level] - _MODULARITY_ROUNDING
 
     if n_communities is not None:
-        levels = near_best(-(metrics.count_curve(merges)[levels] - n_communities).abs().double())
-    levels = near_best(metrics.modularity_curve(merges, strengths)[levels])
-    best = largest(levels)
+        competes = near_best(-(metrics.count_curve(merges) - n_communities).abs().double())
+    competes = near_best(metrics.modularity_curve(merges, strengths))
+    levels = torch.arange(len(competes), device=competes.device)
+    best = group_max(levels * competes, merges.graph_of_level, flowed.num_graphs)
     return merges.partition(best), merges.weight[best].double()
 
 
@@ -64,7 +62,9 @@ def _ties(ordered: Tensor, graph: Tensor, rounding: float) -> tuple[Tensor, Tens
     starts_run = torch.ones_like(ordered, dtype=torch.bool)
     starts_run[1:] = (ordered.diff() > rounding * ordered[1:]) | (graph.diff() != 0)
     run = starts_run.cumsum(0) - 1
-    least, greatest = ordered[starts_run][run], ordered[starts_run.roll(-1)][run]
+    least, greatest = (
+        ordered.scatter_reduce(0, run, ordered, end, include_self=False)[run] for end in ("amin", "amax")
+    )
     # On a large graph distinct values lie close enough to form long runs, which are no ties.
     is_tie = greatest - least <= 10 * rounding * greatest
     return torch.where(is_tie, least, ordered), torch.where(is_tie, greatest, ordered)

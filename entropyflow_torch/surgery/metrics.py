@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph
+from ..graph.groups import group_sizes
 from .merges import Merges
 
 
@@ -19,17 +20,15 @@ def modularity(graph: Graph, labels: Tensor) -> Tensor:
 
 def count_curve(merges: Merges) -> Tensor:
     """The number of components [levels]."""
-    merged = merges.joined[merges.joined < len(merges.weight)]
-    nodes = torch.bincount(merges.graph_of_node, minlength=len(merges.first_level))
-    return nodes[merges.graph_of_level] - merges.total(merged, torch.ones_like(merged))
+    nodes = group_sizes(merges.graph_of_node, len(merges.first_level))
+    return nodes[merges.graph_of_level] - merges.total(merges.joined, torch.ones_like(merges.joined))
 
 
 def modularity_curve(merges: Merges, graph: Graph) -> Tensor:
     """The modularity [levels] of the components, on the uncut graph of `graph`."""
     degree, graph_of = graph.degree(), merges.graph_of_level
     inside = merges.total(merges.meeting(graph.edge_index), graph.weight)
-    nodes = torch.arange(len(degree), device=degree.device)
-    (squares,) = merges.sum_over_components([torch.square], nodes, degree)
+    (squares,) = merges.sum_over_components([torch.square], degree)
     return _modularity(
         inside + graph.per_graph(graph.loop_weight())[graph_of], squares, graph.per_graph(degree)[graph_of]
     )
@@ -37,12 +36,9 @@ def modularity_curve(merges: Merges, graph: Graph) -> Tensor:
 
 def cut_modularity_curve(merges: Merges, flowed: Graph) -> Tensor:
     """The modularity [levels] of the components, on what surgery leaves of the graph of `flowed`."""
-    looped = flowed.loop_weight().nonzero().squeeze(1)
-    nodes = torch.cat([flowed.edge_index[0], looped])
-    weight = torch.cat([flowed.weight, flowed.loop_weight()[looped]])
-    levels = torch.cat([merges.edge_level, merges.first_level[merges.graph_of_node[looped]]])
-    kept = merges.total(levels, weight)
-    (squares,) = merges.sum_over_components([torch.square], nodes, weight, levels)
+    loops, edges = flowed.loop_weight(), (flowed.edge_index[0], merges.edge_level, flowed.weight)
+    kept = merges.total(*edges[1:]) + flowed.per_graph(loops)[merges.graph_of_level]
+    (squares,) = merges.sum_over_components([torch.square], loops, edges)
     return _modularity(kept, 4 * squares, 2 * kept)
 
 
@@ -51,14 +47,13 @@ def agreement_curves(merges: Merges, labels: Tensor) -> tuple[Tensor, Tensor]:
 
     Nodes with a negative label are not scored. A graph with no other nodes scores NaN.
     """
-    nodes = (labels >= 0).nonzero().squeeze(1)
-    kinds = labels[nodes].unique(return_inverse=True)[1]
-    ones = torch.ones_like(nodes, dtype=torch.float64)
-    found_pairs, found_logs = merges.sum_over_components([_pairs, _n_log_n], nodes, ones)
-    shared_pairs, shared_logs = merges.sum_over_components([_pairs, _n_log_n], nodes, ones, kinds=kinds)
+    scored, kinds = (labels >= 0).double(), _first_places(labels)
+    found_pairs, found_logs = merges.sum_over_components([_pairs, _n_log_n], scored)
+    shared_pairs, shared_logs = merges.sum_over_kinds([_pairs, _n_log_n], scored, kinds)
 
-    groups, sizes = (merges.graph_of_node[nodes] * len(labels) + kinds).unique(return_counts=True)
-    start, sizes = merges.first_level[groups // len(labels)], sizes.double()
+    group = _first_places(merges.graph_of_node * len(labels) + kinds)
+    sizes = torch.zeros_like(scored).index_add_(0, group, scored)
+    start = torch.zeros_like(group).scatter_reduce_(0, group, merges.first_level[merges.graph_of_node], "amax")
     count, true_pairs, true_logs = (merges.total(start, term) for term in (sizes, _pairs(sizes), _n_log_n(sizes)))
     return _agreement(count, (true_pairs, found_pairs, shared_pairs), (true_logs, found_logs, shared_logs))
 
@@ -84,6 +79,11 @@ def _agreement(count: Tensor, pairs: Sequence[Tensor], logs: Sequence[Tensor]) -
     nmi.masked_fill_(torch.maximum(found_pairs, true_pairs) == _pairs(count), 0)
     ari, nmi = (score.masked_fill_(identical, 1).masked_fill_(count == 0, torch.nan) for score in (ari, nmi))
     return ari, nmi
+
+
+def _first_places(values: Tensor) -> Tensor:
+    """For each of `values`, where its equals begin once they are sorted: what `unique` gives, but with no wait."""
+    return torch.searchsorted(values.sort().values, values.contiguous())
 
 
 def _modularity(inside: Tensor, squared_volumes: Tensor, volume: Tensor) -> Tensor:

@@ -5,8 +5,10 @@ import sys
 from collections import Counter
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
+import psutil
 import pytest
 import torch
 import torchgen
@@ -242,11 +244,33 @@ def test_blocks_follow_the_free_memory(device, monkeypatch):
     assert 5 * sizes[0] < sizes[1] < sizes[2]
 
 
-def test_free_cuda_memory_counts_what_torch_has_cached(monkeypatch):
+@pytest.mark.parametrize(
+    ("fraction", "is_integrated", "free"),
+    [(1.0, 0, 8000), (0.25, 0, 1000), (0.1, 0, 0), (0.9, 0, 8000), (1.0, 1, 12000)],
+)
+def test_free_cuda_memory_counts_the_cache_the_fraction_and_shared_memory(fraction, is_integrated, free, monkeypatch):
     monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (6000, 16000))
     monkeypatch.setattr(torch.cuda, "memory_reserved", lambda _: 5000)
     monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 3000)
-    assert budget.memory_budget(None, torch.device("cuda")) == 4000
+    monkeypatch.setattr(torch.cuda, "get_per_process_memory_fraction", lambda _: fraction)
+    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: SimpleNamespace(is_integrated=is_integrated))
+    monkeypatch.setattr(budget, "_available", lambda: 10000)
+    assert budget.memory_budget(None, torch.device("cuda")) == free // 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(("limit", "usage"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_free_memory_keeps_to_ulimit(limit, usage):
+    import resource
+
+    limit = getattr(resource, limit)
+    before = resource.getrlimit(limit)
+    resource.setrlimit(limit, (getattr(psutil.Process().memory_info(), usage) + 3 * 10**8, before[1]))
+    try:
+        free = budget.free_memory(torch.device("cpu"))
+    finally:
+        resource.setrlimit(limit, before)
+    assert 2.5e8 < free < 3.5e8
 
 
 def test_users_see_no_warning_about_sparse_tensors():

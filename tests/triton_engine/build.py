@@ -30,7 +30,7 @@ def build(launches, architecture):
         kernel = getattr(import_module(module), name)
         binary = kernel.jit.warmup(*arguments, grid=(1,), **kernel.SETTINGS, **keywords)
         if binary.hash not in rows:
-            label = f"{name} {keywords.get('SIZE', '')}".strip()
+            label = f"{name} {keywords.get('WIDTH', '')}".strip()
             rows[binary.hash] = {"kernel": label, "architecture": architecture, **needs(binary)}
     return list(rows.values())
 

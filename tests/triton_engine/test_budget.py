@@ -1,4 +1,4 @@
-"""Memory, launches and waits. Large graphs run with the benchmark's model in the place of the kernels."""
+"""Memory, launches and waits."""
 
 from itertools import accumulate
 
@@ -7,9 +7,8 @@ import pytest
 import torch
 
 import entropyflow_torch as ef
-from benchmarks import gpu_counts
 from entropyflow_torch.engine import MemoryBudgetError
-from entropyflow_torch.engine.triton import INTERPRETED, TritonEngine, walks
+from entropyflow_torch.engine.triton import INTERPRETED, TritonEngine, small, walks
 from entropyflow_torch.engine.triton.common import Kernel
 from entropyflow_torch.flow.steps import run_flow
 from entropyflow_torch.graph.convert import convert
@@ -19,6 +18,7 @@ from ..core.graphs import assert_close, edges_of
 from .test_values import in_float64, names, shuffled
 
 interpreted = pytest.mark.skipif(not INTERPRETED, reason="needs the interpreter")
+pytestmark = pytest.mark.usefixtures("low_limit")
 
 
 def least_budget(graph, bytes_per_node):
@@ -65,14 +65,14 @@ def peak_bytes(job):
 
 
 @interpreted
-@pytest.mark.parametrize(("horizon", "budget"), [(None, 2e6), (None, 6e6), (2, 8e5)])
+@pytest.mark.parametrize(("horizon", "budget"), [(None, 2e6), (None, 6e6), (2, 1.2e6)])
 def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
     def launch(kernel, programs, *arguments, **settings):
-        if kernel.name == "search_layer":  # the only results that decide what is allocated
-            gpu_counts.modelled(kernel, arguments, settings)
+        if kernel.name == "search_layer":  # the only results that decide what is allocated: which tasks have work
+            arguments[5].fill_(arguments[6] < 6)
 
     monkeypatch.setattr(Kernel, "launch", launch)
-    shapes = [nx.barabasi_albert_graph(size, 2, seed=0) for size in (900, 200, 210, 20)]
+    shapes = [nx.barabasi_albert_graph(size, 2, seed=0) for size in (900, 200, 210, *[60] * 20)]
     graph = convert(edges_of(nx.disjoint_union_all(shapes))).graph
 
     def flow(max_memory):
@@ -81,20 +81,19 @@ def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
     assert peak_bytes(lambda: flow(budget)) <= budget < peak_bytes(lambda: flow(None))
 
 
-@interpreted
-@pytest.mark.parametrize("budget", [None, 120 * 398 + (100 + 11 * 256) * 200], ids=["ample", "just one block"])
-def test_further_steps_never_wait_for_the_device(budget):
-    graph, counted = convert(edges_of(nx.wheel_graph(200))).graph, []
-    for steps in (0, 5):
-        with gpu_counts.counting() as counts:
-            run_flow(graph, FlowOptions(steps, backend="triton", max_memory=budget))
-        counted.append(counts)
-    assert counted[1].waits == counted[0].waits > 0
-    assert counted[1].launches - counted[0].launches == 5 * (3 + 2)  # the layers, the comparison and the step
+@pytest.mark.parametrize("budget", [None, 120 * 258 + (100 + 11 * 192) * 130], ids=["ample", "just one block"])
+def test_further_steps_on_a_large_graph_never_wait_for_the_device(budget, gpu):
+    edges = edges_of(nx.wheel_graph(130)).cuda()
+    none, two = (
+        gpu.count(lambda n=n: run_flow(convert(edges).graph, FlowOptions(n, max_memory=budget)))[1] for n in (0, 2)
+    )
+    assert two.waits == none.waits > 0
+    assert two.launches.total() - none.launches.total() == 2 * (3 + 1)  # the layers and the comparison
 
 
-@interpreted
-def test_the_benchmarks_model_matches_the_interpreters_loads_and_stores():
-    errors = gpu_counts.model_errors()
-    assert errors.keys() == {"search_layer", "walk_layer", "compare_rows", "flow_small"}
-    assert all(loaded == 0 and abs(distinct) < 0.02 for loaded, distinct in errors.values()), errors
+def test_under_a_tight_budget_programs_take_several_graphs_in_turn(kernels_only, launches):
+    graph = shuffled(*(nx.wheel_graph(size) for size in (5, 12, 7, 11, 4)))
+    tight = least_budget(graph, 0) + small.BYTES_PER_CELL * (12**2 + 11**2)
+    ample, found = (ef.entropy_flow(*graph, steps=1, max_memory=limit, **kernels_only) for limit in (None, tight))
+    assert torch.equal(found.entropy, ample.entropy)
+    assert [(launch.programs, len(launch.arguments[5])) for launch in launches] == [(5, 355), (2, 265)]

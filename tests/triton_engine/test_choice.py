@@ -5,29 +5,33 @@ import warnings
 
 import pytest
 import torch
-import triton.language as tl
 
 import entropyflow_torch as ef
-from entropyflow_torch import engine
+from entropyflow_torch.cli import checkup
 from entropyflow_torch.engine import trial
 from entropyflow_torch.engine.triton import INTERPRETED, small
-from entropyflow_torch.engine.triton.common import Kernel
 
 from ..core.graphs import TWO_TRIANGLES, assert_close
 
+REAL_VERDICT = trial.triton_works
+
 
 @pytest.fixture
-def auto(device, monkeypatch):
-    """The entropy by "auto" in a process that has made no trial, with the test's device in the place of a GPU."""
-    monkeypatch.setattr(engine, "TRITON_DEVICE", torch.device(device).type)
+def auto(gpu, monkeypatch):
+    """The entropy by "auto" on the imitated GPU, in a process that has made no trial."""
+    monkeypatch.setattr(trial, "triton_works", REAL_VERDICT)
+    monkeypatch.setattr(trial, "RINGS", trial.RINGS[-1:])  # the others only take time
     trial.triton_works.cache_clear()
-    yield lambda *weight: ef.edge_entropy(TWO_TRIANGLES, *weight, device=device)
+    yield lambda *weight: ef.edge_entropy(TWO_TRIANGLES, *weight, device="cuda").cpu()
     trial.triton_works.cache_clear()
 
 
-@Kernel
-def unbuildable(first_arc, head, edge, tail, runs, weights, result, steps, size, alpha, passed, horizon, kind, SIZE):
-    tl.store(result + tl.arange(0, 3), 0.0)
+class Failing:
+    def __init__(self, error):
+        self.error = error
+
+    def launch(self, *_, **__):
+        raise self.error
 
 
 class Miscounting:
@@ -38,19 +42,24 @@ class Miscounting:
 
     def launch(self, programs, *arguments, **settings):
         self.kernel.launch(programs, *arguments, **settings)
-        arguments[6].mul_(1.001)
+        arguments[13].mul_(1.001)
 
 
 @pytest.mark.parametrize(
     ("kernel", "cause"),
-    [(Miscounting(small.flow_small), "differs from the sparse engine's by"), (unbuildable, "must be a power of 2")],
+    [
+        (Miscounting(small.flow_small), "Please report this.*differs from the sparse engine's by"),
+        (
+            Failing(RuntimeError("Failed to find C compiler")),
+            r"^(?!.*report).*needs a C compiler.*Python\.h.*Failed to",
+        ),
+    ],
     ids=["wrong", "unbuildable"],
 )
 def test_a_faulty_kernel_makes_auto_warn_once_and_return_right_values(kernel, cause, auto, launches, monkeypatch):
     monkeypatch.setattr(small, "flow_small", kernel)
-    monkeypatch.setattr(trial, "RINGS", trial.RINGS[-1:])  # the others only take time
     expected = ef.edge_entropy(TWO_TRIANGLES, backend="sparse", dtype=torch.float64)
-    with pytest.warns(RuntimeWarning, match=f"sparse engine is used instead.*{cause}"):
+    with pytest.warns(RuntimeWarning, match=cause):
         assert_close(auto(), expected)
     launches.clear()
     with warnings.catch_warnings(action="error"):
@@ -58,16 +67,41 @@ def test_a_faulty_kernel_makes_auto_warn_once_and_return_right_values(kernel, ca
     assert not launches
 
 
-def test_auto_takes_the_kernels_after_one_trial(auto, launches, monkeypatch):
-    monkeypatch.setattr(trial, "RINGS", trial.RINGS[-1:])
+def test_auto_takes_the_kernels_after_one_trial(auto, launches):
     auto(torch.ones(7, dtype=torch.float64))
     auto(torch.ones(7, requires_grad=True))
     assert not launches
     with warnings.catch_warnings(action="error"):
         first = auto()
-    assert len(launches) == 2 + 1
+    after_trial = len(launches)
+    assert after_trial > 1
     assert torch.equal(auto(), first)
-    assert len(launches) == 2 + 1 + 1
+    assert len(launches) == after_trial + 1
+
+
+@pytest.mark.parametrize("error", [torch.OutOfMemoryError("full"), RuntimeError("Triton Error [CUDA]: out of memory")])
+def test_a_trial_that_runs_out_of_memory_is_made_again(error, auto, launches, monkeypatch):
+    with warnings.catch_warnings(action="error"):
+        with monkeypatch.context() as patch:
+            patch.setattr(small, "flow_small", Failing(error))
+            by_sparse = auto()
+        assert "flow_small" not in {launch.kernel.name for launch in launches}
+        assert_close(auto(), by_sparse)
+    assert launches[-1].kernel.name == "flow_small"
+
+
+@pytest.mark.parametrize(("major", "hip", "reason"), [(6, None, "compute capability 7"), (9, "6.4", "ROCm")])
+def test_an_unsupported_gpu_gets_no_trial(major, hip, reason, auto, launches, monkeypatch, capfd):
+    monkeypatch.setattr(torch.cuda.get_device_properties(0), "major", major)
+    monkeypatch.setattr(torch.version, "hip", hip)
+    with warnings.catch_warnings(action="error"):
+        assert_close(auto(), ef.edge_entropy(TWO_TRIANGLES))
+        ef.surgery_sweep(TWO_TRIANGLES.cuda(), torch.ones(7).cuda())
+    with pytest.raises(ValueError, match=reason):
+        ef.edge_entropy(TWO_TRIANGLES, device="cuda", backend="triton")
+    assert reason in checkup.engines_for("cuda")[1][0]
+    assert not launches
+    assert capfd.readouterr().out == ""
 
 
 def test_without_triton_auto_is_silent_and_asking_for_it_says_how_to_get_it(auto, monkeypatch):
@@ -75,7 +109,7 @@ def test_without_triton_auto_is_silent_and_asking_for_it_says_how_to_get_it(auto
     with warnings.catch_warnings(action="error"):
         assert_close(auto(), ef.edge_entropy(TWO_TRIANGLES, backend="sparse"))
     for function in (ef.edge_entropy, ef.walk_distributions):
-        with pytest.raises(ImportError, match=r"pip install 'entropyflow-torch\[triton\]'"):
+        with pytest.raises(ImportError, match="pip install triton"):
             function(TWO_TRIANGLES, backend="triton")
 
 

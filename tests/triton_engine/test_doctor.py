@@ -27,7 +27,7 @@ def test_every_engine_is_checked(doctor, device, launches):
     for report in facts["engines"].values():
         assert len(report["errors"]) >= 10
         assert all(0 < error < 1e-4 for error in report["errors"].values())
-    assert len(facts["engines"]["sparse on cpu"]["milliseconds"]) == 3
+    assert len(facts["engines"]["sparse on cpu"]["milliseconds"]) == 9
     assert launches
 
 
@@ -43,7 +43,7 @@ def test_a_wrong_engine_fails(doctor, monkeypatch):
 
 
 def test_a_hand_over_does_not_hide_a_broken_kernel(doctor, device, launches, monkeypatch):
-    monkeypatch.setattr(small.SmallFlow, "advance", lambda self, weight, entropy, *_: entropy.fill_(float("nan")))
+    monkeypatch.setattr(small.SmallRuns, "flow", lambda self, weight, entropy, *_: entropy.fill_(float("nan")))
     status, out = doctor()
     assert status == 1
     assert f"FAILED triton on {device}, context: ArithmeticError: the sparse engine takes over" in out
@@ -51,14 +51,16 @@ def test_a_hand_over_does_not_hide_a_broken_kernel(doctor, device, launches, mon
 
 def test_on_a_gpu_the_kernels_are_timed_and_must_repeat(doctor, device, monkeypatch):
     noise = cycle([1e-6, 2e-6])  # with no step to take, that is all that is wrong with the weights
-    monkeypatch.setattr(small.SmallFlow, "advance", lambda self, weight, *_: weight.add_(next(noise)))
+    monkeypatch.setattr(small.SmallRuns, "flow", lambda self, weight, *_: weight.add_(next(noise)))
     monkeypatch.setattr(checkup, "_is_interpreted", lambda: False)
     monkeypatch.setattr(checkup, "_checks", dict)
     monkeypatch.setattr(checkup, "TIMED_STEPS", 0)
     monkeypatch.setattr(checkup, "_workloads", checkup._workloads.__wrapped__)
     failures = checkup.examine("triton", device).failures
     assert "differs from the sparse engine's" in failures.pop("the trial for auto")
-    assert list(failures.values()) == 3 * ["ArithmeticError: two runs gave different bits"]
+    assert [cause for name, cause in failures.items() if name.startswith("flow")] == 3 * [
+        "ArithmeticError: two runs gave different bits"
+    ]
 
 
 def test_an_absent_device_is_named(capsys):

@@ -17,28 +17,28 @@ import torch
 import triton.language as tl
 
 import entropyflow_torch as ef
-from .trace import traced
 from entropyflow_torch.cli.console import format_table
 from entropyflow_torch.engine import trial
-from entropyflow_torch.engine.triton import INTERPRETED, balls, exact, small, walks
+from entropyflow_torch.engine.triton import INTERPRETED, balls, exact, forest, small, walks
 from entropyflow_torch.engine.triton.common import Kernel
 
 from ..core.graphs import assert_close
 from .hazards import hazards
 from .test_values import in_float64, shuffled
+from .trace import traced
 
 interpreted = pytest.mark.skipif(not INTERPRETED, reason="needs the interpreter")
 ARCHITECTURES = (80, 90)
 KERNELS = {
     kernel.name: module.__name__
-    for module in (small, walks, exact, balls)
+    for module in (small, forest, walks, exact, balls)
     for kernel in vars(module).values()
     if isinstance(kernel, Kernel)
 }
 
 
 def test_the_trial_runs_every_kernel_and_each_compiles_without_spills(launches, device, tmp_path, record_property):
-    assert trial.triton_works.__wrapped__(torch.device(device))
+    trial.run_trial(torch.device(device))
     described = [
         (
             KERNELS[launch.kernel.name],
@@ -66,7 +66,7 @@ def test_the_trial_runs_every_kernel_and_each_compiles_without_spills(launches, 
     record_property("summary", f"Triton kernels, compiled but not run:\n{table}")
 
     # One binary each, though the launches differ in their numbers. So the trial checks the binaries of every job.
-    binaries = [*KERNELS.keys() - {"flow_small"}, *(f"flow_small {size}" for size in small.WARPS_OF_SIZE)]
+    binaries = [*KERNELS.keys() - {"flow_small"}, *(f"flow_small {own['WIDTH']}" for own in (small.NARROW, small.WIDE))]
     for architecture in ARCHITECTURES:
         assert sorted(row["kernel"] for row in rows if row["architecture"] == architecture) == sorted(binaries)
     assert all(row["spilled bytes"] == 0 < row["registers"] for row in rows), table
@@ -113,7 +113,7 @@ def far_into(tensor, offset):
 
 @interpreted
 @pytest.mark.parametrize("horizon", [None, 1])
-def test_offsets_beyond_32_bits(horizon, kernels_only):
+def test_offsets_beyond_32_bits(horizon, kernels_only, low_limit):
     """Each launch is moved so that its strips, rows or balls start more than 2^31 entries into their arrays."""
     graph, launch = shuffled(nx.wheel_graph(66)), Kernel.launch
     strips = 2**31 // (66 * 64) + 1

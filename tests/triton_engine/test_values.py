@@ -9,14 +9,15 @@ import pytest
 import torch
 
 import entropyflow_torch as ef
-from entropyflow_torch.engine.triton import common, exact
+from entropyflow_torch.engine.triton import common, exact, small
 
 from ..core.graphs import TWO_TRIANGLES, assert_close, edges_of, random_weights
 
 GOLDEN, GOLDEN_CONTEXT = (
     json.loads((Path(__file__).parents[1] / f"data/{name}.json").read_text()) for name in ("golden", "golden_context")
 )
-BEYOND_THE_KERNELS = ("weights_over_60_decades", "path_of_300")
+BEYOND_THE_KERNELS = "weights_over_60_decades"
+pytestmark = pytest.mark.usefixtures("low_limit")
 ENTROPIES = {
     "symmetric": (ef.edge_entropy, {}),
     "forward": (ef.edge_entropy, {"divergence": "forward", "alpha": 0.3}),
@@ -33,17 +34,19 @@ def with_hub(size, seed):
 
 
 def shuffled(*components, decades=2):
-    """The `edge_index` and weights of these graphs side by side, with nodes and directions at random."""
+    """The `edge_index` and weights of these graphs side by side, with each one's nodes and directions at random."""
     edge_index, random = edges_of(nx.disjoint_union_all(components)), torch.Generator().manual_seed(0)
-    edge_index = torch.randperm(int(edge_index.max()) + 1, generator=random)[edge_index]
+    graph_of_node = torch.repeat_interleave(torch.tensor([len(graph) for graph in components]))
+    edge_index = (graph_of_node + torch.rand(len(graph_of_node), generator=random)).argsort()[edge_index]
     flipped = torch.rand(edge_index.size(1), generator=random) < 0.5
     return torch.where(flipped, edge_index.flip(0), edge_index), random_weights(edge_index, torch.float32, decades)
 
 
 def mixed(seed):
-    """Components smaller and larger than a tile, a hub, leaves, and an isolated node."""
-    small = [nx.path_graph(2), nx.empty_graph(1), nx.gnm_random_graph(9, 12, seed), nx.wheel_graph(6)]
-    return shuffled(with_hub(80, seed), *small, nx.random_regular_graph(3, 34, seed), nx.balanced_tree(8, 2))
+    """Graphs below and above the low limit, a hub, leaves, an isolated node, and small components inside a large run."""
+    inner = nx.disjoint_union_all([nx.balanced_tree(8, 2), nx.path_graph(2), nx.bull_graph()])
+    others = [nx.path_graph(2), nx.empty_graph(1), nx.gnm_random_graph(9, 12, seed), nx.wheel_graph(6)]
+    return shuffled(with_hub(80, seed), *others, nx.random_regular_graph(3, 34, seed), inner)
 
 
 def in_float64(function, graph, **options):
@@ -56,7 +59,8 @@ def names(launches):
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64], ids=str)
 @pytest.mark.parametrize("case", GOLDEN + GOLDEN_CONTEXT, ids=lambda case: case["name"])
-def test_golden_case(case, dtype, device, launches, handovers):
+def test_golden_case(case, dtype, device, launches, handovers, monkeypatch):
+    monkeypatch.setattr(small, "LARGEST_ALONE", 512)
     graph = torch.tensor(case["edges"]).T, torch.tensor(case["weights"], dtype=dtype)
     options = {"num_nodes": case["num_nodes"], **case["options"], "backend": "triton", "device": device}
     if "context_entropy" in case:
@@ -110,12 +114,20 @@ def test_the_flow_on_small_and_large_components(entropy, kernels_only, launches)
     assert names(launches).count("search_layer") == 3 + 1  # it is kept, and ends with an empty layer
 
 
-def test_a_batch_takes_all_steps_in_one_launch_for_each_size_of_tile(kernels_only, launches):
-    sizes = (4, 32, 34, 64)
-    graph = shuffled(*(nx.random_regular_graph(3, size, size) for size in sizes))
-    found = ef.entropy_flow(*graph, steps=2, **kernels_only)
-    assert_close(found.edge_weight, in_float64(ef.entropy_flow, graph, steps=2).edge_weight)
-    assert [(launch.settings["SIZE"], launch.programs) for launch in launches] == [(32, 2), (64, 2)]
+@pytest.mark.parametrize("entropy", ["paper", "context"])
+def test_small_graphs_take_all_steps_in_one_launch_and_keep_the_history(entropy, kernels_only, launches):
+    graph = shuffled(*(nx.random_regular_graph(3, size, size) for size in (4, 14, 8)))
+    found = ef.entropy_flow(*graph, entropy=entropy, steps=3, history=True, **kernels_only)
+    expected = in_float64(ef.entropy_flow, graph, entropy=entropy, steps=3, history=True)
+    assert_close(found.history, expected.history)
+    assert_close(found.entropy_history, expected.entropy_history)
+    assert [launch.programs for launch in launches if launch.kernel.name == "flow_small"] == [3]
+
+
+def test_the_history_of_a_large_graph_beside_a_small_one(kernels_only):
+    graph = shuffled(nx.wheel_graph(66), nx.bull_graph())
+    found = ef.entropy_flow(*graph, steps=2, history=True, **kernels_only)
+    assert_close(found.history, in_float64(ef.entropy_flow, graph, steps=2, history=True).history)
 
 
 def test_a_horizon_that_hides_nothing_takes_the_exact_kernels(kernels_only, launches):
@@ -160,8 +172,8 @@ def test_the_same_bits_whatever_fresh_memory_holds(kernels_only):
 
 
 @pytest.mark.parametrize(("tail", "horizon"), [(0, None), (0, 3), (60, None), (60, 3)])
-@pytest.mark.parametrize(("weak_weight", "hands_over"), [(1e-11, False), (1e-14, True)])
-def test_underflow_hands_over(weak_weight, hands_over, tail, horizon, device, handovers):
+@pytest.mark.parametrize("weak_weight", [1e-11, 1e-14])
+def test_underflow_hands_over_in_a_large_graph_alone(weak_weight, tail, horizon, device, handovers):
     # From 0 the walk reaches 6 only past three weak edges. From 1 it comes by way of 7.
     weak = [(0, 2), (2, 4), (4, 6)]
     strong = [(0, 1), (2, 3), (4, 5), (1, 7), (7, 8), (8, 6), *((5, 9 + leaf) for leaf in range(tail))]
@@ -169,12 +181,21 @@ def test_underflow_hands_over(weak_weight, hands_over, tail, horizon, device, ha
     options = {"edges": [len(weak)], "horizon": horizon}
     found = ef.edge_entropy(*graph, backend="triton", device=device, **options)
     assert_close(found, in_float64(ef.edge_entropy, graph, **options))
-    assert ["beyond the range of float32" in reason for reason in handovers()] == [True] * hands_over
+    assert ["beyond the range of float32" in reason for reason in handovers()] == [True] * (
+        tail > 0 and weak_weight < 1e-12
+    )
 
 
-def test_underflow_that_changes_nothing_stays_with_the_kernels(kernels_only):
-    graph = shuffled(nx.path_graph(30))
-    assert_close(ef.edge_entropy(*graph, alpha=0.99, **kernels_only), in_float64(ef.edge_entropy, graph, alpha=0.99))
+@pytest.mark.parametrize("function", [ef.edge_entropy, ef.context_entropy])
+@pytest.mark.parametrize(("alpha", "decades"), [(1 - 1e-9, 2), (1e-50, 2), (0.5, 24)])
+def test_small_graphs_never_underflow(function, alpha, decades, kernels_only):
+    graph = shuffled(nx.ladder_graph(12), decades=decades)
+    assert_close(function(*graph, alpha=alpha, **kernels_only), in_float64(function, graph, alpha=alpha))
+
+
+def test_weights_whose_ratio_underflows(kernels_only):
+    graph = torch.tensor([[0, 0, 1, 2], [1, 2, 3, 3]]), torch.tensor([1e-25, 1e25, 1, 1])
+    assert_close(ef.edge_entropy(*graph, **kernels_only), in_float64(ef.edge_entropy, graph))
 
 
 def test_walks_are_right_down_to_the_least_float32(kernels_only):
@@ -190,7 +211,7 @@ def test_walks_are_right_down_to_the_least_float32(kernels_only):
 
 @pytest.mark.parametrize(
     ("unit", "options"),
-    [(1e-30, {}), (1e30, {}), (1, {"step_size": 5e14}), (1, {"step_size": 1e30}), (1, {"alpha": 1e-50})],
+    [(1e-32, {}), (1e32, {}), (1, {"step_size": 1e30})],
 )
 def test_numbers_beyond_float32_hand_over(unit, options, device, handovers):
     graph = TWO_TRIANGLES, unit * random_weights(TWO_TRIANGLES, torch.float32)
