@@ -16,7 +16,7 @@ from sklearn.metrics import adjusted_mutual_info_score, normalized_mutual_info_s
 import entropyflow_torch as ef
 from entropyflow_torch.communities import CommunityOptions, flow_input, partition
 from entropyflow_torch.flow.steps import run_flow
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .common import describe_machine, print_table, seconds, verdict
@@ -38,7 +38,7 @@ Runs = dict[str, list[np.ndarray]]  # each method's partitions, one for each see
 
 def our_runs(case: Case) -> Runs:
     case_edges, strength = case.edges.T, case.strength.tolist()
-    given = convert(case_edges, strength)
+    given = read(case_edges, strength)
     detect = partial(ef.detect_communities, case_edges)
     # The paper's method reads a weight as a length.
     lengths = (case.strength.mean() / case.strength).tolist()

@@ -13,7 +13,7 @@ from sklearn.neighbors import kneighbors_graph
 from sklearn.preprocessing import scale
 
 import entropyflow_torch as ef
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.surgery import best_cut
 
 from .common import print_table
@@ -48,7 +48,7 @@ def quality(case: Case, scores: Scores) -> tuple[float, float]:
     """The AUC for "this edge joins two groups", and the AMI of the one cut of best modularity."""
     ends = case.groups[case.edges]
     scored, known = (ends >= 0).all(1), case.groups >= 0
-    given = convert(case.edges.T, case.strength)
+    given = read(case.edges.T, case.strength)
     assert np.array_equal(given.graph.edge_index.T, case.edges)
     lengths = torch.from_numpy(np.nan_to_num(scores[1])).float()  # Ricci flow merges ends that meet
     found = best_cut(given.graph.with_weight(lengths), given.strengths("strength"))[0].numpy()

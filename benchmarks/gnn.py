@@ -26,7 +26,6 @@ from torch_geometric.utils import to_undirected
 from entropyflow_torch.flow.steps import run_flow
 from entropyflow_torch.transforms import AddEntropyProfile, EntropyFlow, EntropyRewire, EntropySurgery
 from entropyflow_torch.transforms.statistics import node_statistics
-from entropyflow_torch.transforms.view import GraphView
 
 from .common import data_folder, describe_machine, print_table, seconds, verdict
 from .gnn_data import open_public
@@ -179,7 +178,7 @@ def report_times(tasks: dict[str, Task], repeats: int = 3) -> None:
         rows.append([f"{method}, ms", *(f"{1000 * time:.2f}" for time in ours)])
         rows.append(["times as fast", *(verdict(ratio, TIME_GOAL) for ratio in ricci / ours)])
     print_table("The entropy's profile beside the curvature's, warm", ["Method", *tasks], rows)
-    shares = {"Reading the edges": GraphView.__init__, "Entropy": run_flow, "Statistics": node_statistics}
+    shares = {"Reading the edges": EntropyFlow._read, "Entropy": run_flow, "Statistics": node_statistics}
     profiles = [cProfile.Profile() for _ in graphs]
     for profile, data in zip(profiles, graphs, strict=True):
         profile.runcall(lambda data=data: [ENCODINGS[PROFILE](data) for _ in range(10)])

@@ -11,7 +11,7 @@ import numpy as np
 from entropyflow_torch.engine.budget import format_bytes
 from entropyflow_torch.flow.steps import run_flow
 from entropyflow_torch.graph import Graph
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .common import load_edges, print_table, verdict
@@ -61,7 +61,7 @@ def main() -> None:
 
     tables, ratios = ([], []), []
     for name in arguments.only:
-        graph = convert(GRAPHS[name]()).graph
+        graph = read(GRAPHS[name]()).graph
         counted = {backend: count_a_step(graph, backend, arguments.max_memory) for backend in ("sparse", "triton")}
         for backend, both in counted.items():
             for rows, counts in zip(tables, both, strict=True):

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import torch
 
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.jobs.sharing import share_edges
 
 from .commands import process_seconds
@@ -19,7 +19,7 @@ NUM_FILES = 2_000
 
 
 def sharing_row(name: str) -> list[str]:
-    graph = convert(load_edges(name)).graph
+    graph = read(load_edges(name)).graph
     num_sources = len(graph.edge_index.unique())
     row = [Path(name).name, f"{num_sources:,}"]
     for num_ranks in RANKS:

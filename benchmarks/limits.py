@@ -18,7 +18,7 @@ from entropyflow_torch.engine.fused import FusedEngine
 from entropyflow_torch.engine.fused.job import ExactJob
 from entropyflow_torch.engine.fused.lanes import LANES, load, multiply_add, splat, total
 from entropyflow_torch.engine.fused.precision import aligned_empty
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .common import in_turn, print_table, seconds
@@ -91,7 +91,7 @@ def distance_from_the_limits() -> None:
     most, rows = torch.get_num_threads(), []
     torch.set_num_threads(1)
     for name in GRAPHS:
-        graph = convert(shuffled(f"labelled/{name}")).graph
+        graph = read(shuffled(f"labelled/{name}")).graph
         engine: Any = FusedEngine(graph, FlowOptions())
         step = seconds(engine.flow, 1) / (engine.options.steps + 1)
         vectors, operations = (count / step for count in _vector_counts(engine.kernels.job))

@@ -17,7 +17,7 @@ from entropyflow_torch.engine.fused import FusedEngine
 from entropyflow_torch.engine.fused.horizon import HorizonKernels
 from entropyflow_torch.engine.fused.job import PAIRS
 from entropyflow_torch.engine.fused.large import LargeComponents
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .common import describe_machine, in_turn, print_table, seconds, verdict
@@ -85,7 +85,7 @@ def context() -> None:
 
 def _phases(graph: Any, edges: torch.Tensor | None = None, **options: Any) -> list[str]:
     start = time.perf_counter()
-    engine: Any = FusedEngine(convert(graph).graph, FlowOptions(**options), edges)
+    engine: Any = FusedEngine(read(graph).graph, FlowOptions(**options), edges)
     set_up, step = time.perf_counter() - start, partial(engine.entropy, engine.graph.weight)
     first, later = seconds(step, 1, warm_up=False), seconds(step, 3, warm_up=False)
     # Take the pairs away, and the walks remain.

@@ -11,7 +11,7 @@ import torch
 import entropyflow_torch as ef
 from entropyflow_torch.engine import make_engine
 from entropyflow_torch.flow.steps import flow_states
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .common import data_folder, describe_machine, load_edges, print_table, verdict
@@ -68,7 +68,7 @@ def timed_flow(edge_index: torch.Tensor, **options: Any) -> tuple[float, float, 
     """The seconds for 1,000 edges, to the first entropy of all, for each further step, and forecast for a step."""
     start, chosen = time.perf_counter(), torch.arange(edge_index.size(1))[:1000]
     ef.edge_entropy(edge_index, edges=chosen, horizon=options["horizon"], backend=options["backend"])
-    clock, graph = [time.perf_counter()], convert(edge_index).graph
+    clock, graph = [time.perf_counter()], read(edge_index).graph
     engine = make_engine(graph, FlowOptions(**options))
     clock += [time.perf_counter() for _ in flow_states(graph, engine.options, engine.entropy)]
     return clock[0] - start, clock[1] - clock[0], (clock[-1] - clock[1]) / options["steps"], engine.seconds_per_step()

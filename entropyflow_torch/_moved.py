@@ -12,6 +12,8 @@ MOVED = {
     "config": "cli.config",
     "convert": "graph.convert",
     "edge_table": "graph.edge_table",
+    "flow.context": "engine.context",
+    "graph.unused_weights": "graph.notices",
     "jobs.flow": "jobs.one_graph",
     "listing": "graph.listing",
     "machine": "native.intrinsics",
@@ -22,6 +24,7 @@ MOVED = {
     "stepping": "flow.steps",
     "ties": "graph.strengths",
     "transforms.flow": "transforms.reweight",
+    "transforms.view": "graph.forms.pyg",
     "transforms.walk_summary": "engine.walk_columns",
 }
 

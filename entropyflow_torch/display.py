@@ -1,11 +1,35 @@
-"""How results show themselves: a short repr, and a table in notebooks."""
+"""What results share: a short repr, a table in notebooks, and pickles of plain values with a version."""
 
+from dataclasses import fields
 from html import escape
 from typing import Any
+
+PICKLE_VERSION = 2  # those without one hold the package's inner classes
+
+
+def fields_of(instance: Any) -> dict[str, Any]:
+    """The fields of a dataclass. Unlike `asdict`, this copies nothing."""
+    return {field.name: vars(instance).get(field.name, field.default) for field in fields(instance)}
 
 
 class Summarised:
     """A result that describes itself by a few headline facts."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": PICKLE_VERSION, **self._as_plain(fields_of(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        values = dict(state)
+        if (version := values.pop("version", 1)) > PICKLE_VERSION:
+            raise ValueError(f"this {type(self).__name__} was pickled by a later release, as version {version}")
+        vars(self).update(values if version == 1 else self._from_plain(values))
+
+    def _as_plain(self, values: dict[str, Any]) -> dict[str, Any]:
+        """The fields, with inner classes taken apart so that a later release is free to change them."""
+        return values
+
+    def _from_plain(self, values: dict[str, Any]) -> dict[str, Any]:
+        return values
 
     def _facts(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -104,3 +104,22 @@ def test_mypy_sees_the_names_that_load_lazily(tmp_path):
         assert re.search(seen, lines), lines
     assert "stepz" in lines
     assert "contxt" in lines
+
+
+def test_only_the_adapter_touches_private_names_of_pyg():
+    import torch_geometric.data
+
+    sources = [*Path(torch_geometric.data.__file__).parent.glob("*.py"), Path(torch_geometric.edge_index.__file__)]
+    private = set(re.findall(r"(?:\.|def |'|\b(?=_base_cls))(_[a-z]\w*)", "".join(map(Path.read_text, sources))))
+    private -= {"_indices", "_values"}  # which torch's sparse tensors have too
+    assert {"_store", "_key", "_slice_dict", "_separate", "_base_cls"} <= private
+    found = {}
+    for path in (ROOT / "entropyflow_torch").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self"}
+        used = {getattr(node, field, None) for node in nodes for field in ("attr", "arg", "name")}
+        used |= {node.value for node in nodes if isinstance(node, ast.Constant)}
+        if names := used & private - own:
+            found[path.relative_to(ROOT).parent.as_posix()] = names
+    assert found.keys() == {"entropyflow_torch/graph/forms/pyg"}, found

@@ -127,14 +127,14 @@ class GraphJob:
         return labels
 
     def report(self, graph: "NamedGraph", facts: Mapping[str, Any], text: str) -> None:
-        from ..graph.convert import convert
+        from ..graph.source import read
 
         args = self.args
         for path in (args.output, args.plot):
             if path not in (None, STANDARD_STREAM):
                 note(f"wrote {path}")
         if args.output != STANDARD_STREAM:
-            edges = convert(graph.edge_index).graph.num_edges if args.json else None  # distinct, not as listed
+            edges = read(graph.edge_index).graph.num_edges if args.json else None  # distinct, not as listed
             about = {"graph": args.graph, "nodes": graph.num_nodes, "edges": edges, "settings": self.settings}
             print_result(args.json, {**about, **facts}, text)
 

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph
+from ..graph.notices import warn_caller
 from ..graph.strengths import unit_of
-from ..graph.unused_weights import warn_caller
 
 # A component counts as tiny with less than this share of the edges of its graph's average community.
 _TINY_SHARE = 1 / 4

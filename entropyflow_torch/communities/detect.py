@@ -12,7 +12,8 @@ from torch import Tensor
 from ..flow import FlowResult
 from ..flow.steps import FlowState, run_flow
 from ..graph import Graph, GraphLike, Values
-from ..graph.convert import Device, GraphInput, convert
+from ..graph.convert import Device
+from ..graph.source import Source, read
 from ..graph.strengths import as_strengths
 from ..options import (
     WEIGHT_MEANINGS,
@@ -71,7 +72,7 @@ class CommunityOptions:
             raise ValueError(f"n_communities is {self.n_communities}, but the graph has {graph.num_nodes} nodes")
 
 
-def flow_input(given: GraphInput, options: CommunityOptions, entropy: str = "paper") -> Graph:
+def flow_input(given: Source, options: CommunityOptions, entropy: str = "paper") -> Graph:
     """The graph that the method's flow of that `entropy` starts from."""
     graph = given.graph
     options.check_fits(graph)
@@ -81,20 +82,20 @@ def flow_input(given: GraphInput, options: CommunityOptions, entropy: str = "pap
 
 
 @torch.no_grad()
-def _flow_result(given: GraphInput, options: CommunityOptions, flow: FlowOptions) -> FlowResult:
+def _flow_result(given: Source, options: CommunityOptions, flow: FlowOptions) -> FlowResult:
     return FlowResult.from_states(given, run_flow(flow_input(given, options, flow.entropy), flow), flow)
 
 
-def _postponed_flow(given: GraphInput, options: CommunityOptions, flow: FlowOptions) -> Callable[[], FlowResult]:
+def _postponed_flow(given: Source, options: CommunityOptions, flow: FlowOptions) -> Callable[[], FlowResult]:
     """A function that runs the flow. It can be pickled, and is safe from changes to the caller's weights."""
     listing, weight = given.listing, given.listing.weight
     listing = replace(listing, weight=None if weight is None else weight.detach().clone())
     graph = given.graph.with_weight(given.graph.weight.detach())
-    return partial(_flow_result, replace(given, graph=graph, listing=listing), options, flow)
+    return partial(_flow_result, replace(given, graph=graph, listing=listing, form=None), options, flow)
 
 
 def partition(
-    given: GraphInput, state: FlowState | None, options: CommunityOptions, flow: FlowOptions | None = None
+    given: Source, state: FlowState | None, options: CommunityOptions, flow: FlowOptions | None = None
 ) -> CommunityResult:
     """The communities of `given`, from the last `state` of a `flow` that began at `flow_input`.
 
@@ -210,7 +211,9 @@ def detect_communities(
     flow = FlowOptions.of(**flow_options)
     options = CommunityOptions(method, seed, n_communities, resolution, weights_are).for_flow(flow_options)
     with torch.no_grad():
-        given = convert(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are)
+        given = read(
+            graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are
+        ).warn()
         state = None
         if options.use_flow:
             (state,) = run_flow(flow_input(given, options, flow.entropy), flow, progress=progress)

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from torch import Tensor
 
-from ..display import Summarised
+from ..display import Summarised, fields_of
 from ..flow import FlowResult
+from ..graph import Graph
+from ..graph.listing import Listing
+from ..graph.source import Source
 from ..options import FlowOptions
+from .hierarchy import refined_linkage, surgery_linkage
+from .network import Network
 
 if TYPE_CHECKING:
     import networkx
@@ -68,7 +74,7 @@ class CommunityResult(Summarised):
     method: str
     flow: _OnFirstReading = _OnFirstReading()
     _: KW_ONLY
-    _hierarchy: Callable[[], np.ndarray]
+    _hierarchy: partial[np.ndarray]
     # Older pickles lack these three, and take the defaults.
     used_flow: bool = True
     flow_options: FlowOptions | None = None
@@ -120,6 +126,31 @@ class CommunityResult(Summarised):
         import pandas
 
         return pandas.DataFrame({"node": list(self.node_names), "community": self.labels.cpu().numpy()})
+
+    def _as_plain(self, values: dict[str, Any]) -> dict[str, Any]:
+        shape, *labels = self._hierarchy.args
+        values |= {
+            "_hierarchy": [fields_of(shape), *labels],
+            "flow_options": self.flow_options and vars(self.flow_options),
+        }
+        if callable(flow := values["flow"]):
+            given, options, settings = flow.args
+            source = {name: getattr(given, name) for name in ("edge_of_listing", "dtype", "was_zero")}
+            values["flow"] = [fields_of(given.graph), fields_of(given.listing), source, vars(options), vars(settings)]
+        return values
+
+    def _from_plain(self, values: dict[str, Any]) -> dict[str, Any]:
+        from .detect import CommunityOptions, _flow_result
+
+        shape, *labels = values["_hierarchy"]
+        linkage, kind = (refined_linkage, Network) if labels else (surgery_linkage, Graph)
+        values["_hierarchy"] = partial(linkage, kind(**shape), *labels)  # type: ignore[arg-type]
+        values["flow_options"] = values["flow_options"] and FlowOptions(**values["flow_options"])
+        if isinstance(values["flow"], list):
+            graph, listing, source, options, settings = values["flow"]
+            given: Source = Source(Graph(**graph), Listing(**listing), **source)
+            values["flow"] = partial(_flow_result, given, CommunityOptions(**options), FlowOptions(**settings))
+        return values
 
     def _flow_used(self) -> str:
         if not self.used_flow:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph
-from ..graph.unused_weights import warn_caller
+from ..graph.notices import warn_caller
 from ..options import FlowOptions
 from .base import Engine
 from .budget import MemoryBudgetError, format_bytes, free_memory

@@ -4,11 +4,11 @@ import torch
 from torch import Tensor
 
 from ..engine import make_engine, walks
-from ..graph import GraphLike, Values
-from ..graph.convert import Device, GraphInput, convert
-from ..graph.listing import as_tensor
-from ..graph.model import edge_key
-from ..options import Backend, Divergence, Entropy, FlowOptions
+from ..graph import Graph, GraphLike, Values
+from ..graph.convert import Device
+from ..graph.source import Source, read
+from ..options import Backend, Divergence, Entropy, FlowOptions, WeightMeaning
+from .chosen import Edges, chosen_edges, positions
 from .result import FlowResult
 from .steps import run_flow
 from .uncompiled import uncompiled
@@ -50,9 +50,9 @@ def walk_distributions(
         tensor([[0.5000, 0.2500, 0.2500]])
     """
     options = FlowOptions(steps=0, alpha=alpha, backend=backend, max_memory=max_memory)
-    given = convert(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype)
+    given = read(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype).warn()
     nodes, on = given.graph.num_nodes, given.graph.weight.device
-    starts = torch.arange(nodes, device=on) if sources is None else _positions(sources, "sources", nodes, "node").to(on)
+    starts = torch.arange(nodes, device=on) if sources is None else positions(sources, "sources", nodes, "node").to(on)
     return walks(given.graph, starts, options).to(given.dtype)
 
 
@@ -64,7 +64,8 @@ def edge_entropy(
     alpha: float | Tensor = 0.5,
     divergence: Divergence = "symmetric",
     horizon: int | None = None,
-    edges: Values | None = None,
+    edges: Edges | None = None,
+    weights_are: WeightMeaning = "strength",
     num_nodes: int | None = None,
     device: Device = None,
     dtype: torch.dtype | None = None,
@@ -80,7 +81,9 @@ def edge_entropy(
         graph, edge_weight, alpha, divergence, horizon, num_nodes, device, dtype, backend, max_memory: As in
             `entropy_flow`.
         edges: Compute these alone, at the cost of the walks from their ends: positions among the graph's
-            edges, a mask over them, or their ends as node positions [2, chosen].
+            edges, a mask over them, their ends as an array of node positions [2, chosen], or a list of tuples, which
+            are pairs of names if the graph has names.
+        weights_are: With "distance", the walks follow the reciprocals of the weights, and a 0 is the closest tie.
 
     Returns:
         The entropy in nats [edges], or [chosen] in the order of `edges`. It is 0 on self-loops.
@@ -99,7 +102,8 @@ def edge_entropy(
     options = FlowOptions(
         steps=0, alpha=alpha, divergence=divergence, horizon=horizon, backend=backend, max_memory=max_memory
     )
-    return _entropy(convert(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype), options, edges)
+    given = read(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are).warn()
+    return _entropy(given, given.walked(weights_are), options, edges)
 
 
 @uncompiled
@@ -109,7 +113,8 @@ def context_entropy(
     *,
     alpha: float | Tensor = 0.9,
     horizon: int | None = None,
-    edges: Values | None = None,
+    edges: Edges | None = None,
+    weights_are: WeightMeaning = "strength",
     num_nodes: int | None = None,
     device: Device = None,
     dtype: torch.dtype | None = None,
@@ -122,7 +127,8 @@ def context_entropy(
     entropy is the symmetric Kullback-Leibler divergence between the two. It is high between groups.
 
     Args:
-        graph, edge_weight, alpha, edges, num_nodes, device, dtype, backend, max_memory: As in `edge_entropy`.
+        graph, edge_weight, alpha, edges, weights_are, num_nodes, device, dtype, backend, max_memory: As in
+            `edge_entropy`.
         horizon: As in `entropy_flow`, but at least 2.
 
     Returns:
@@ -141,7 +147,8 @@ def context_entropy(
     options = FlowOptions(
         entropy="context", steps=0, alpha=alpha, horizon=horizon, backend=backend, max_memory=max_memory
     )
-    return _entropy(convert(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype), options, edges)
+    given = read(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are).warn()
+    return _entropy(given, given.walked(weights_are), options, edges)
 
 
 @uncompiled
@@ -158,6 +165,7 @@ def entropy_flow(
     tol: float | None = None,
     history: bool = False,
     progress: bool = False,
+    weights_are: WeightMeaning = "strength",
     num_nodes: int | None = None,
     device: Device = None,
     dtype: torch.dtype | None = None,
@@ -189,6 +197,8 @@ def entropy_flow(
         tol: Stop early once no edge's entropy exceeds this. Each graph of a `Batch` stops on its own.
         history: Also return the weights and the entropy at every step.
         progress: Show a progress bar on standard error.
+        weights_are: With "distance", a weight of 0 is the closest tie, and the context flow starts from the
+            reciprocals. The paper's flow, to which a weight is a length, takes all others as they are.
         num_nodes: The number of nodes, where an `edge_index` does not show it.
         device: Where to compute and return results. The default is the input's device.
         dtype: The floating type of results. The default is that of the weights, or else float32.
@@ -212,46 +222,21 @@ def entropy_flow(
     """
     walk = {"entropy": entropy, "alpha": alpha, "divergence": divergence, "horizon": horizon}
     options = FlowOptions.of(steps=steps, step_size=step_size, tol=tol, backend=backend, max_memory=max_memory, **walk)
-    given = convert(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype)
-    states = run_flow(given.graph, options, keep="all" if history else "last", progress=progress)
+    given = read(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are).warn()
+    states = run_flow(
+        flow_start(given, options, weights_are), options, keep="all" if history else "last", progress=progress
+    )
     return FlowResult.from_states(given, states, options, history)
 
 
-def _entropy(given: GraphInput, options: FlowOptions, edges: Values | None) -> Tensor:
-    graph = given.graph
+def flow_start(given: Source, options: FlowOptions, weights_are: str) -> Graph:
+    """The graph that a flow starts from. The paper's takes any weights as they are."""
+    return given.graph if options.entropy == "paper" else given.walked(weights_are)
+
+
+def _entropy(given: Source, graph: Graph, options: FlowOptions, edges: Edges | None) -> Tensor:
     if edges is None:
         return given.per_listing(make_engine(graph, options).entropy(graph.weight))
-    distinct, place = _chosen_edges(given, edges).unique(return_inverse=True)
+    distinct, place = chosen_edges(given, edges).unique(return_inverse=True)
     entropy = make_engine(graph, options, distinct[distinct < graph.num_edges]).entropy(graph.weight)
     return torch.nn.functional.pad(entropy, (0, 1)).index_select(0, place).to(given.dtype)  # self-loops sort last
-
-
-def _chosen_edges(given: GraphInput, edges: Values) -> Tensor:
-    """The graph's edge [chosen] for each that the caller chose; its number of edges for a self-loop."""
-    graph, edge_of_listing = given.graph, given.edge_of_listing
-    chosen = as_tensor(edges, "edges").to(edge_of_listing.device)
-    if chosen.dtype == torch.bool:
-        if chosen.shape != edge_of_listing.shape:
-            raise ValueError(f"as a mask, edges must have the shape [{len(edge_of_listing)}]; got {list(chosen.shape)}")
-        return edge_of_listing[chosen]
-    if chosen.dim() != 2:
-        return edge_of_listing[_positions(chosen, "edges", len(edge_of_listing), "edge")]
-    if len(chosen) != 2:
-        raise ValueError(f"as pairs of nodes, edges must have the shape [2, chosen]; got {list(chosen.shape)}")
-    ends = _positions(chosen.flatten(), "edges", graph.num_nodes, "node").view(2, chosen.size(1))
-    keys, wanted = (edge_key(index, graph.num_nodes) for index in (graph.edge_index, ends))
-    found, is_loop = torch.searchsorted(keys, wanted), ends[0] == ends[1]
-    if (absent := (torch.nn.functional.pad(keys, (0, 1), value=-1)[found] != wanted) & ~is_loop).any():
-        pair = tuple(ends[:, absent][:, 0].tolist())
-        raise ValueError(f"edges holds {pair}, which is no edge of the graph; add a candidate to the graph to score it")
-    return found.masked_fill(is_loop, graph.num_edges)
-
-
-def _positions(values: Values | int, name: str, count: int, item: str) -> Tensor:
-    positions = torch.atleast_1d(as_tensor(values, name))
-    if positions.dim() != 1 or (positions.numel() and (positions.is_floating_point() or positions.dtype == torch.bool)):
-        raise ValueError(f"{name} must be a list of {item} positions; got {values!r:.80}")
-    positions = positions.long()
-    if (outside := positions[(positions < 0) | (positions >= count)]).numel():
-        raise ValueError(f"{name} holds {int(outside[0])}, which is out of range for {count} {item}s")
-    return positions

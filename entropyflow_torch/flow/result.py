@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..display import Summarised
-from ..graph.convert import GraphInput
+from ..graph.source import Source
 from ..options import FlowOptions
 from .steps import FlowState, check_no_overflow
 
@@ -47,7 +47,7 @@ class FlowResult(Summarised):
 
     @classmethod
     def from_states(
-        cls, given: GraphInput, states: Sequence[FlowState], options: FlowOptions, history: bool = False
+        cls, given: Source, states: Sequence[FlowState], options: FlowOptions, history: bool = False
     ) -> "FlowResult":
         last = states[-1]
         weight = given.weight_per_listing(last.length)

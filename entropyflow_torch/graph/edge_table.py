@@ -13,7 +13,7 @@ import torch
 from .column_names import Column, listed, name_two_kinds, named_ends
 from .edge_columns import Remark, TableColumns, choose_columns
 from .model import NamedGraph
-from .unused_weights import warn_caller
+from .notices import warn_caller
 
 WIDEST_EDGE_LIST = 6  # of numbers alone
 _PLAIN_INTEGER = re.compile(r"0|[1-9][0-9]{0,17}")

@@ -1,6 +1,5 @@
 """A graph and its results as plain columns, ready for a format that holds a whole graph."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -10,7 +9,7 @@ import numpy as np
 import torch
 
 from ..graph import NamedGraph
-from ..graph.convert import convert
+from ..graph.source import read
 from .records import Columns
 
 
@@ -45,9 +44,7 @@ def _plain(column: Any) -> list[Any]:
 
 def gather(graph: NamedGraph, node_values: Columns, edge_values: Columns) -> Content:
     """The input's attributes with the results. Listings of one edge become one unless that would lose a value."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the computation has warned of directions that differ
-        given = convert(graph, dtype=torch.float64)
+    given = read(graph, dtype=torch.float64)
     own = plain_values(graph.edge_attributes, graph.num_edges, "edges")
     edge = given.edge_of_listing.cpu().numpy()
     edge = np.where(given.is_loop.cpu().numpy(), -1 - np.arange(len(edge)), edge)  # each self-loop stays

@@ -12,7 +12,7 @@ from ..graph import NamedGraph
 from ..graph.column_names import listed
 from ..graph.edge_table import share_repeated_results, split_frame
 from ..graph.listing import is_instance
-from ..graph.unused_weights import looks_like_weights
+from ..graph.notices import looks_like_weights
 from ..options import WEIGHT_MEANINGS, WeightMeaning, check_choice
 from .atomic import StrPath
 from .formats import parse_file

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..graph.unused_weights import warn_caller
+from ..graph.notices import warn_caller
 
 
 class LineError(ValueError):

@@ -11,7 +11,8 @@ from ..communities.detect import Method
 from ..distributed import Ranks
 from ..flow import FlowResult
 from ..graph import GraphLike, Values
-from ..graph.convert import Device, convert
+from ..graph.convert import Device
+from ..graph.source import read
 from ..io.atomic import StrPath
 from ..options import FlowArguments, FlowOptions, WeightMeaning
 from .identity import flow_identity
@@ -65,7 +66,7 @@ def flow_job(
     ranks = ranks or Ranks()
     with ranks.failing_together(), torch.no_grad():
         options = FlowOptions.of(**flow_options)
-        given = convert(graph, edge_weight, num_nodes=num_nodes, device=ranks.own_device(device), dtype=dtype)
+        given = read(graph, edge_weight, num_nodes=num_nodes, device=ranks.own_device(device), dtype=dtype).warn()
         return FlowResult.from_states(given, [final_state(given, options, None, checkpoint, ranks, progress)], options)
 
 
@@ -116,7 +117,9 @@ def communities_job(
         flow = FlowOptions.of(**flow_options)
         detector = CommunityOptions(method, seed, n_communities, resolution, weights_are).for_flow(flow_options)
         device = ranks.own_device(device)
-        given = convert(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are)
+        given = read(
+            graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are
+        ).warn()
         if ranks.size > 1:
             settings = {name: str(value) for name, value in asdict(detector).items()}
             require_same_job(ranks, flow_identity(given.graph, flow, detector) | settings)

@@ -16,7 +16,7 @@ from ..distributed import Ranks
 from ..engine import make_engine
 from ..flow.steps import FlowState, flow_states, run_flow, with_progress
 from ..graph import Graph
-from ..graph.convert import GraphInput
+from ..graph.source import Source
 from ..io.atomic import StrPath
 from ..options import FlowOptions
 from .checkpoint import Checkpoint
@@ -29,7 +29,7 @@ EntropyOf = Callable[[Tensor], Tensor]
 
 @torch.no_grad()
 def final_state(
-    given: GraphInput,
+    given: Source,
     options: FlowOptions,
     detector: CommunityOptions | None,
     checkpoint: StrPath | None,

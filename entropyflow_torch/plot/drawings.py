@@ -15,7 +15,7 @@ from torch import Tensor
 from ..communities import CommunityResult
 from ..flow import FlowResult, walk_distributions
 from ..graph import GraphLike, Values
-from ..graph.convert import convert
+from ..graph.source import read
 from .positions import MAX_DISCS, MAX_SPRING_NODES, disc_positions, ring_positions, spring_positions
 from .style import BLUE, COLOURS, DARK, GREY, SKY, VERMILION, as_array, axes_or_new
 
@@ -40,7 +40,7 @@ class _Drawing:
     def of(cls, graph: Any, labels: np.ndarray | None = None) -> "_Drawing":
         # A bare edge_index does not show isolated nodes at its end, but their labels do.
         bare = isinstance(graph, Tensor | np.ndarray)
-        given = convert(graph, "none", num_nodes=labels.size if bare and labels is not None else None)
+        given = read(graph, "none", num_nodes=labels.size if bare and labels is not None else None)
         count = given.graph.num_nodes
         if labels is not None and labels.shape != (count,):
             raise ValueError(f"labels must hold one community for each of {count} nodes; got shape {labels.shape}")
@@ -185,7 +185,7 @@ def edges(
     Examples:
         >>> ax = edges(np.array([[0, 1], [1, 2]]), [0.5, 2.0])
     """
-    drawing, ends = _Drawing.of(graph), as_array(convert(graph, "none").listing.edge_index)
+    drawing, ends = _Drawing.of(graph), as_array(read(graph, "none").listing.edge_index)
     shown = as_array(values.edge_weight if isinstance(values, FlowResult) else values).astype(float)
     if shown.shape != ends.shape[1:]:
         raise ValueError(f"values must hold one number for each of the {ends.shape[1]} edges; got shape {shown.shape}")

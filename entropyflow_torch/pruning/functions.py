@@ -1,8 +1,6 @@
 """Pruning, for graphs as users hold them."""
 
-import warnings
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -14,14 +12,14 @@ from torch import Tensor
 from ..display import Summarised
 from ..engine import make_engine
 from ..graph import Graph, GraphLike
-from ..graph.convert import GraphInput, convert
 from ..graph.groups import boundaries
-from ..graph.unused_weights import warn_caller
+from ..graph.notices import warn_caller
+from ..graph.source import Source, read
 from ..options import Backend, FlowOptions, WeightMeaning, check_between
 from .rule import kept_edges
-from .subgraph import subgraph
 
 HORIZON = 2
+OF_WEIGHTS = ("unused weights", "averaged weights")  # notices that do not concern pruning, which only hands them back
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,8 +100,8 @@ def prune(
     """
     check_share(share)
     options = FlowOptions(entropy="context", steps=0, horizon=HORIZON, backend=backend, max_memory=max_memory)
-    with weights_unread():
-        given = convert(graph, num_nodes=num_nodes, weights_are="strength" if weights_are is None else weights_are)
+    given = read(graph, num_nodes=num_nodes, weights_are="strength" if weights_are is None else weights_are)
+    given.warn(but=OF_WEIGHTS)
     source, target = given.listing.edge_index
     if weights_are is None and (zeros := int((given.is_loop & (source != target)).sum())):
         warn_caller(
@@ -111,11 +109,10 @@ def prune(
             "pass weights_are='distance'; if not, pass weights_are='strength'"
         )
     stays, score = judge(given, options, share, split)
-    keep, listed_score = per_listing(given, stays, score)
-    whole = given.graph
+    whole, keep = given.graph, given.spread(stays, True)
     removed = whole.edge_index[:, ~stays][:, score[~stays].argsort(descending=True, stable=True)]
     parts = _count_components(whole, stays) - _count_components(whole, slice(None)) if removed.numel() else 0
-    return PruneResult(subgraph(graph, given, keep), keep, listed_score, removed, parts, given.node_names)
+    return PruneResult(given.without(keep), keep, given.spread(score), removed, parts, given.node_names)
 
 
 def check_share(share: float | None) -> None:
@@ -123,15 +120,7 @@ def check_share(share: float | None) -> None:
         check_between("share", share, 0, 1, closed=True)
 
 
-@contextmanager
-def weights_unread() -> Iterator[None]:
-    """Drop the warnings that weights were averaged or passed over: pruning only hands them back."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the two directions of|.*weights that were not used")
-        yield
-
-
-def judge(given: GraphInput, options: FlowOptions, share: float | None, split: bool) -> tuple[Tensor, Tensor]:
+def judge(given: Source, options: FlowOptions, share: float | None, split: bool) -> tuple[Tensor, Tensor]:
     """Which distinct edges stay [edges], and their scores [edges]."""
     graph = given.graph.with_weight(torch.ones_like(given.graph.weight, dtype=torch.float32))
     score = make_engine(graph, options).entropy(graph.weight)
@@ -145,12 +134,6 @@ def judge(given: GraphInput, options: FlowOptions, share: float | None, split: b
     if given.was_zero is not None:
         stays[given.edge_of_listing[given.was_zero & ~given.is_loop]] = True
     return stays, score
-
-
-def per_listing(given: GraphInput, stays: Tensor, score: Tensor) -> tuple[Tensor, Tensor]:
-    """The verdicts of `judge` for the caller's edges [listings]."""
-    pad = torch.nn.functional.pad
-    return pad(stays, (0, 1), value=True)[given.edge_of_listing], pad(score, (0, 1))[given.edge_of_listing]
 
 
 def _count_components(graph: Graph, edges: Tensor | slice) -> int:

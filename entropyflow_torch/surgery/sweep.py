@@ -9,11 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..display import Summarised
+from ..display import Summarised, fields_of
 from ..flow import FlowResult
 from ..graph import Graph, GraphLike, Values
-from ..graph.convert import Device, GraphInput, convert
+from ..graph.convert import Device
 from ..graph.listing import as_tensor
+from ..graph.source import Source, read
 from ..graph.strengths import as_strengths
 from ..options import WeightMeaning
 from . import metrics
@@ -66,6 +67,12 @@ class SweepResult(Summarised):
         columns = {"graph": self.batch, "cutoff": self.cutoffs, **{name: getattr(self, name) for name in scores}}
         return pandas.DataFrame({name: values.cpu().numpy() for name, values in columns.items() if values is not None})
 
+    def _as_plain(self, values: dict[str, Any]) -> dict[str, Any]:
+        return values | {"_merges": fields_of(self._merges)}
+
+    def _from_plain(self, values: dict[str, Any]) -> dict[str, Any]:
+        return values | {"_merges": Merges(**values["_merges"])}
+
     def _facts(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"cutoffs": len(self.cutoffs)}
         if self.batch is not None:
@@ -116,9 +123,9 @@ def surgery_sweep(
         >>> sweep.partition(2.5)
         tensor([0, 0, 0, 1, 1, 1])
     """
-    given = convert(
+    given = read(
         graph, edge_weight, num_nodes=num_nodes, device=device, dtype=torch.float64, weights_are=weights_are
-    )
+    ).warn()
     strengths = given.strengths(weights_are)
     flowed, flowed_loops = _merge_flowed(given, flowed_weight, dtype)
     known = None if labels is None else _check_labels(labels, flowed)
@@ -160,7 +167,7 @@ def _check_labels(labels: Any, graph: Graph) -> Tensor:
     return known
 
 
-def _merge_flowed(given: GraphInput, flowed_weight: Any, dtype: torch.dtype | None) -> tuple[Graph, Tensor]:
+def _merge_flowed(given: Source, flowed_weight: Any, dtype: torch.dtype | None) -> tuple[Graph, Tensor]:
     """The graph with its flowed weights, and the flowed weight of each node's self-loops [nodes]."""
     if isinstance(flowed_weight, FlowResult):
         flowed_weight = flowed_weight.edge_weight

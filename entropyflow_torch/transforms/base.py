@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
-import torch
 from torch import Tensor
 from torch_geometric.transforms import BaseTransform
 
 from ..flow.steps import run_flow
 from ..graph import Graph
-from ..graph.convert import GraphInput
+from ..graph.forms.pyg import EdgeType, PygForm
+from ..graph.notices import TRANSFORM
+from ..graph.source import Source
 from ..graph.strengths import unit_of
 from ..options import (
     WEIGHT_MEANINGS,
@@ -22,7 +24,6 @@ from ..options import (
     check_between,
     check_choice,
 )
-from .view import EdgeType, GraphView
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -58,7 +59,7 @@ class EntropyTransform(BaseTransform):
             check_between("alpha", self.alpha, 0, 1)
         check_choice("weights_are", self.weights_are, WEIGHT_MEANINGS)
         check_name("weight_attr", self.weight_attr)
-        options = self._flow_options()
+        options = self._options
         for name in ("alpha", "steps", "step_size"):
             if getattr(self, name, 0) is None:
                 setattr(self, name, getattr(options, name))
@@ -71,50 +72,55 @@ class EntropyTransform(BaseTransform):
             settings.pop("entropy", None)
         return f"{type(self).__qualname__}({', '.join(f'{name}={value!r}' for name, value in settings.items())})"
 
-    def _flow_options(self) -> FlowOptions:
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.__dict__.pop("_options", None)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_options"}
+
+    @cached_property
+    def _options(self) -> FlowOptions:
+        """Checked once, and again only when a setting changes."""
         chosen = {field.name: getattr(self, field.name) for field in fields(FlowOptions) if hasattr(self, field.name)}
         return FlowOptions.of(**{"steps": 0, **chosen})
 
-    def _view(self, data: Any) -> GraphView:
-        return GraphView(data, self.edge_types, self.weight_attr, self.weights_are)
+    def _read(self, data: Any, but: Sequence[str] = ()) -> Source[PygForm]:
+        chosen = {"edge_weight": None, None: "none"}.get(self.weight_attr, self.weight_attr)
+        form = PygForm(data, chosen, self.edge_types, getattr(self, "edge_attrs", None), for_transform=True)
+        return Source.of(form, self.weights_are).warn(TRANSFORM, but)
 
-    def _strengths(self, given: GraphInput) -> tuple[Graph, Tensor]:
-        """The graph with strengths of geometric mean 1 in each graph, and the listings' own in that unit."""
-        graph, listing = given.graph, given.listing
-        if listing.weight is None:
-            return graph, graph.weight.new_ones(listing.edge_index.size(1))
+    def _strengths(self, source: Source) -> Graph:
+        """The graph with strengths of geometric mean 1 in each graph."""
+        graph = source.graph
+        if source.listing.weight is None:
+            return graph
         sign = 1 if self.weights_are == "strength" else -1
         weight, graph_of_edge = graph.weight.double(), graph.graph_of_edge()
         unit = unit_of(weight, graph_of_edge, graph.num_graphs, "geometric mean")
         strength = (weight / unit[graph_of_edge]).pow(sign).to(graph.weight.dtype)
         if not (strength + 1 / strength).isfinite().all():
             raise ValueError(f"the weights span more orders of magnitude than {strength.dtype} holds; use float64")
-        graph_of_listing = graph.graph_of_node()[listing.edge_index[0]]
-        is_zero = listing.weight == 0  # a matrix's stored zero, or a self-loop at distance 0
-        listed = listing.weight.double().masked_fill(is_zero, 1)
-        # A graph with nothing but self-loops takes its unit from them.
-        has_edges = torch.bincount(graph_of_edge, minlength=graph.num_graphs) > 0
-        unit = torch.where(has_edges, unit, unit_of(listed, graph_of_listing, graph.num_graphs, "geometric mean"))
-        listed = (listed / unit[graph_of_listing]).pow(sign).masked_fill(is_zero, 0 if sign == 1 else 1)
-        return graph.with_weight(strength), listed.to(strength.dtype)
+        return graph.with_weight(strength)
 
     def _entropy(self, graph: Graph) -> Tensor:
         """The entropy [edges] at the end of a flow from the strengths in `graph`."""
-        return run_flow(graph, self._flow_options())[-1].entropy
+        return run_flow(graph, self._options)[-1].entropy
 
-    def _flow(self, graph: Graph) -> tuple[Tensor, Tensor]:
-        """The length [edges] and the entropy [edges] at the end of a flow from the strengths in `graph`.
+    def _flow(self, source: Source) -> tuple[Tensor, Tensor]:
+        """The length [edges] and the entropy [edges] at the end of the flow.
 
         The walk reads weights as strengths, so the flow starts from those. It then stretches each edge's length,
         1 / strength. With equal weights the result is the `edge_weight` of `entropy_flow`.
         """
-        states = run_flow(graph, self._flow_options(), keep="ends" if self.entropy == "context" else "last")
+        graph = self._strengths(source)
+        states = run_flow(graph, self._options, keep="ends" if self.entropy == "context" else "last")
         state = states[-1]
+        if source.listing.weight is None:
+            return state.length, state.entropy
         if self.entropy == "context":  # which gives each component a unit of its own
-            stretch = state.length * states[0].weight
-        else:
-            stretch = state.weight - graph.weight + 1
-        return stretch / graph.weight, state.entropy
+            return state.length * states[0].weight / graph.weight, state.entropy
+        return (state.weight - graph.weight + 1) / graph.weight, state.entropy
 
 
 def check_name(option: str, value: Any) -> None:

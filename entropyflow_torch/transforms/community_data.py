@@ -8,7 +8,9 @@ from importlib import import_module
 from typing import Any
 
 import torch
-from torch_geometric.data import Batch, Data, HeteroData
+from torch_geometric.data import Data, HeteroData
+
+from ..graph.forms.pyg.batches import change_class
 
 _PREFIX = "Community:"
 
@@ -37,9 +39,7 @@ torch.serialization.add_safe_globals([CommunityData, CommunityHeteroData])
 def count_communities(data: Any) -> None:
     """Change the class of `data`, or of the graphs in a batch, to one that counts communities."""
     if not isinstance(data, CountsCommunities):
-        is_batch = isinstance(data, Batch)
-        counting = _counting_class(data.__class__.__bases__[-1] if is_batch else data.__class__)
-        object.__setattr__(data, "__class__", type(Batch(_base_cls=counting)) if is_batch else counting)
+        change_class(data, _counting_class)
 
 
 @cache

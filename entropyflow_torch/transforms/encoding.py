@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import torch
@@ -80,18 +81,22 @@ class AddEntropyEncoding(EntropyTransform):
 
     @torch.no_grad()
     def forward(self, data: Any) -> Any:
-        view = self._view(data)
-        graph, _ = self._strengths(view.given)
+        source = self._read(data)
+        graph = self._strengths(source)
         of_edges = torch.stack([values for entropy in ENTROPIES for values in self._before_and_after(graph, entropy)])
         of_edges = of_edges.clamp_(min=0).log1p_()  # [4, edges]
         chosen = [STATISTICS.index(name) for name in self.statistics]
         profiles = [node_statistics(graph.edge_index, values, graph.num_nodes)[:, chosen] for values in of_edges]
         of_nodes = torch.cat([*profiles, walk_summary(graph, self.horizon).log1p_()], 1)
-        view.add_node_columns(self.attr_name, of_nodes.to(view.given.dtype))
-        view.add_edge_columns(self.edge_attr_name, view.given.per_listing(of_edges).T.contiguous())
+        source.form.set_node_values(self.attr_name, of_nodes.to(source.dtype))
+        source.form.set_edge_values(self.edge_attr_name, source.per_listing(of_edges).T.contiguous())
         return data
 
     def _before_and_after(self, graph: Graph, entropy: str) -> tuple[Tensor, Tensor]:
-        options = replace(self._flow_options(), entropy=entropy, alpha=FlowOptions(entropy=entropy).alpha)
-        states = run_flow(graph, options, keep="ends")
+        states = run_flow(graph, _with_entropy(self._options, entropy), keep="ends")
         return states[0].entropy, states[-1].entropy
+
+
+@lru_cache
+def _with_entropy(options: FlowOptions, entropy: str) -> FlowOptions:
+    return replace(options, entropy=entropy, alpha=FlowOptions(entropy=entropy).alpha)

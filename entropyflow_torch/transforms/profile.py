@@ -42,8 +42,8 @@ class AddEntropyProfile(EntropyTransform):
         check_name("attr_name", self.attr_name)
 
     def forward(self, data: Any) -> Any:
-        view = self._view(data)
-        graph, _ = self._strengths(view.given)
-        profile = node_statistics(graph.edge_index, self._entropy(graph), graph.num_nodes).to(view.given.dtype)
-        view.add_node_columns(self.attr_name, profile)
+        source = self._read(data)
+        graph = self._strengths(source)
+        profile = node_statistics(graph.edge_index, self._entropy(graph), graph.num_nodes)
+        source.form.set_node_values(self.attr_name, profile.to(source.dtype))
         return data

@@ -7,7 +7,7 @@ from typing import Any
 from torch_geometric.data.datapipes import functional_transform
 
 from ..options import Divergence, Entropy
-from ..pruning.functions import HORIZON, check_share, judge, per_listing, weights_unread
+from ..pruning.functions import HORIZON, OF_WEIGHTS, check_share, judge
 from .base import EntropyTransform, checked_names
 
 
@@ -51,15 +51,10 @@ class EntropyPrune(EntropyTransform):
         self.edge_attrs = checked_names("edge_attrs", self.edge_attrs)
 
     def forward(self, data: Any) -> Any:
-        with weights_unread():
-            view = self._view(data)
-        keep, score = per_listing(view.given, *judge(view.given, self._flow_options(), self.share, self.split))
+        source = self._read(data, but=OF_WEIGHTS)
+        stays, score = judge(source, self._options, self.share, self.split)
         if self.remove_edges:
-            view.pin_node_counts()
-            for edges, part in view.per_edge_set(keep):
-                edges.edit(part, named=self.edge_attrs, weight_attr=self.weight_attr)
-        else:
-            for name, values in (("edge_keep", keep), ("edge_score", score)):
-                for edges, part in view.per_edge_set(values):
-                    edges.set(name, part)
+            return source.without(source.spread(stays, True))
+        source.form.set_edge_values("edge_keep", source.spread(stays, True))
+        source.form.set_edge_values("edge_score", source.spread(score))
         return data

@@ -10,11 +10,11 @@ from torch import Tensor
 from torch_geometric.data.datapipes import functional_transform
 
 from ..graph import Graph
+from ..graph.forms.pyg.edge_set import NEW_EDGE_MARK
 from ..graph.model import edge_key
 from ..options import check_count
 from .base import EntropyTransform, checked_names
 from .bypass import bypasses, comparable, redundant_edges
-from .edge_set import NEW_EDGE_MARK
 
 
 @functional_transform("entropy_rewire")
@@ -62,22 +62,19 @@ class EntropyRewire(EntropyTransform):
             raise ValueError(f"fill_value must be a number; got {self.fill_value!r}")
 
     def forward(self, data: Any) -> Any:
-        view = self._view(data)
-        if len(view.edge_sets) > 1 or len(view.node_stores) > 1:
+        source = self._read(data)
+        form = source.form
+        if len(form.edge_sets) > 1 or len(form.node_stores) > 1:
             raise ValueError(
                 "EntropyRewire needs one edge type that joins a node type to itself, or a new edge would have "
-                f"no type; got {[edges.store._key for edges in view.edge_sets]}. Choose one with edge_types"
+                f"no type; got {[edges.edge_type for edges in form.edge_sets]}. Choose one with edge_types"
             )
-        (edges,), given = view.edge_sets, view.given
         with torch.no_grad():
-            dropped, added = self._choose(self._strengths(given)[0])
-        keep = ~torch.nn.functional.pad(dropped, (0, 1))[given.edge_of_listing]
-        view.pin_node_counts()
-        if NEW_EDGE_MARK not in edges.store:
-            edges.set(NEW_EDGE_MARK, torch.zeros_like(keep))
-        both_ways = torch.stack([added, added.flip(0)], 2).flatten(1)
-        edges.edit(keep, both_ways, named=self.edge_attrs, weight_attr=self.weight_attr, fill_value=self.fill_value)
-        return data
+            dropped, added = self._choose(self._strengths(source))
+        keep = ~source.spread(dropped)
+        if form.earlier_result(NEW_EDGE_MARK) is None:
+            form.set_edge_values(NEW_EDGE_MARK, torch.zeros_like(keep))
+        return form.edit(keep, torch.stack([added, added.flip(0)], 2).flatten(1), self.fill_value)
 
     def _choose(self, graph: Graph) -> tuple[Tensor, Tensor]:
         """A mask [edges] of the edges to drop, and the edges to add [2, new]."""

@@ -10,12 +10,11 @@ from torch_geometric.data.datapipes import functional_transform
 
 from ..graph import Graph
 from ..graph.groups import boundaries, grouped_order
-from ..graph.listing import as_tensor
+from ..graph.source import Source
 from ..options import check_between
 from ..surgery import best_cut, cut_at, merge_ties
 from .base import EntropyTransform, checked_names
 from .community_data import count_communities
-from .view import GraphView
 
 
 @functional_transform("entropy_surgery")
@@ -66,46 +65,39 @@ class EntropySurgery(EntropyTransform):
             check_between("quantile", self.quantile, 0, 1, closed=True)
 
     def forward(self, data: Any) -> Any:
-        view = self._view(data)
+        source = self._read(data)
         with torch.no_grad():
-            community, kept = self._cut(view)
-        graph = view.given.graph
+            community, kept = self._cut(source)
         if self.remove_edges:
-            view.pin_node_counts()
-            kept = torch.nn.functional.pad(kept, (0, 1), value=True)  # self-loops are never cut
-            for edges, keep in view.per_edge_set(kept[view.given.edge_of_listing]):
-                edges.edit(keep, named=self.edge_attrs, weight_attr=self.weight_attr)
-        first = community.new_zeros(graph.num_graphs)
-        first.scatter_reduce_(0, graph.graph_of_node(), community, "amin", include_self=False)
-        for store, part in view.per_node_store(community):
-            view.set_node_attr(store, "community", part, offsets=first.cpu())
+            source.form.edit(source.spread(kept, True))  # self-loops are never cut
+        first = community.new_zeros(source.graph.num_graphs)
+        first.scatter_reduce_(0, source.graph.graph_of_node(), community, "amin", include_self=False)
+        source.form.set_node_values("community", community, offsets=first.cpu())
         count_communities(data)
         return data
 
-    def _cut(self, view: GraphView) -> tuple[Tensor, Tensor]:
+    def _cut(self, source: Source) -> tuple[Tensor, Tensor]:
         """The communities [nodes], and which edges [edges] stay."""
-        graph, length = view.given.graph, self._length(view)
+        graph, length = source.graph, self._length(source)
         graph_of_edge = graph.graph_of_edge()
         if self.cutoff is not None:
             return cut_at(graph.with_weight(length), self.cutoff), length <= self.cutoff
         flowed = graph.with_weight(merge_ties(length, graph_of_edge))
         if self.quantile is None:
-            community, cutoffs = best_cut(flowed, view.given.strengths(self.weights_are))
+            community, cutoffs = best_cut(flowed, source.strengths(self.weights_are))
         else:
             cutoffs = _quantiles(flowed, self.quantile)
             community = cut_at(flowed, cutoffs)
         return community, flowed.weight <= cutoffs[graph_of_edge]
 
-    def _length(self, view: GraphView) -> Tensor:
-        given = view.given
-        if not (self.reuse_flow and all("flow_weight" in edges.store for edges in view.edge_sets)):
-            return self._flow(self._strengths(given)[0])[0]
-        for edges in view.edge_sets:
-            edges.check_earlier_results()
-        listed = torch.cat([as_tensor(edges.store["flow_weight"], "flow_weight") for edges in view.edge_sets])
-        listed = given.checked_per_listing(listed, "flow_weight")
+    def _length(self, source: Source) -> Tensor:
+        if not self.reuse_flow or (listed := source.form.earlier_result("flow_weight")) is None:
+            return self._flow(source)[0]
+        listed = source.checked_per_listing(listed, "flow_weight")
         listed = listed.to(torch.promote_types(listed.dtype, torch.float32))
-        longest = listed.new_zeros(given.graph.num_edges + 1).scatter_reduce_(0, given.edge_of_listing, listed, "amax")
+        longest = listed.new_zeros(source.graph.num_edges + 1).scatter_reduce_(
+            0, source.edge_of_listing, listed, "amax"
+        )
         return longest[:-1]
 
 

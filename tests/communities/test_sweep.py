@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 from torch_geometric.data import Batch, Data
 
 import entropyflow_torch as ef
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.graph.strengths import as_strengths
 from entropyflow_torch.surgery import best_cut, cut_at
 from entropyflow_torch.surgery.metrics import agreement
@@ -65,8 +65,8 @@ def test_each_graph_of_a_batch_gets_what_it_gets_alone(cutoffs):
     graphs = [as_data(*random_case(seed, scale=10.0 ** (30 * (seed % 3 - 1)))) for seed in range(25)]
     batch = Batch.from_data_list(graphs)
     together = ef.surgery_sweep(batch, batch.flowed, labels=batch.y, cutoffs=cutoffs)
-    given = convert(batch, batch.flowed).graph
-    best, best_cutoffs = best_cut(given, convert(batch).strengths())
+    given = read(batch, batch.flowed).graph
+    best, best_cutoffs = best_cut(given, read(batch).strengths())
     assert torch.equal(best, together.partition(best_cutoffs))
     assert torch.equal(best, cut_at(given, best_cutoffs))
     for position, data in enumerate(graphs):
@@ -113,7 +113,7 @@ def test_a_graph_without_nodes():
 
 
 def test_the_best_cut_does_not_part_weights_that_differ_by_rounding():
-    ring = convert(nx.cycle_graph(12)).graph
+    ring = read(nx.cycle_graph(12)).graph
     noisy = ring.with_weight(3 + 2.4e-7 * (torch.arange(12) % 4 == 0))
     assert len(noisy.weight.unique()) == 2
     assert best_cut(noisy, as_strengths(ring))[0].tolist() == [0] * 12

@@ -48,3 +48,20 @@ def test_chosen_edges_have_the_gradients_of_the_whole():
 def test_a_wrong_choice_is_named(edges, message):
     with pytest.raises(ValueError, match=message):
         ef.edge_entropy(TWO_TRIANGLES, edges=edges)
+
+
+def test_tuples_are_pairs_of_names_and_arrays_stay_rows():
+    karate = nx.karate_club_graph()
+    assert ef.context_entropy(karate, edges=[(0, 1), (2, 3)]).tolist() == pytest.approx([1.845, 1.624], abs=1e-3)
+    for rows in (torch.tensor([[0, 2], [1, 3]]), [[0, 2], [1, 3]]):
+        assert ef.context_entropy(karate, edges=rows).tolist() == pytest.approx([1.845, 1.624], abs=1e-3)
+    for graph in (nx.les_miserables_graph(), nx.grid_2d_graph(3, 3), nx.relabel_nodes(karate, lambda node: 33 - node)):
+        whole = ef.edge_entropy(graph)
+        assert torch.allclose(ef.edge_entropy(graph, edges=graph.edges), whole)
+        assert torch.allclose(ef.edge_entropy(graph, edges=list(graph.edges)[:2]), whole[:2])
+    with pytest.raises(ValueError, match="names 'Nobody'"):
+        ef.edge_entropy(nx.les_miserables_graph(), edges=[("Valjean", "Nobody")])
+    with pytest.raises(ValueError, match=r"\('Valjean', 'Napoleon'\), which is no edge"):
+        ef.edge_entropy(nx.les_miserables_graph(), edges=[("Valjean", "Napoleon")])
+    with pytest.warns(UserWarning, match="sources and then targets"):
+        ef.edge_entropy(torch.tensor(list(karate.edges)).T, edges=[(0, 1), (2, 3)])

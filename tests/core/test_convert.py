@@ -4,6 +4,7 @@ import sys
 import warnings
 from types import SimpleNamespace
 
+import anndata
 import igraph
 import networkx as nx
 import numpy as np
@@ -17,7 +18,7 @@ from torch_geometric.data import Batch, Data, HeteroData
 from torch_geometric.utils import from_networkx
 
 import entropyflow_torch as ef
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 
 from .graphs import TWO_TRIANGLES, assert_close, random_weights
 
@@ -172,7 +173,7 @@ def with_attribute(form, name, values):
 @pytest.mark.parametrize("form", ["NetworkX", "igraph", "Data"])
 @pytest.mark.parametrize("name", ["Weight", "weights", "edgeWeight", "value", "edge_attr", "capacity", "n_emails"])
 def test_weights_that_are_passed_over_are_named_with_the_option(form, name):
-    values = [3, 1, 4, 1, 5, 9, 2]
+    values = [3.0 if name == "edge_attr" else 3, 1, 4, 1, 5, 9, 2]
     graph = with_attribute(form, name, values)
     with pytest.warns(UserWarning, match=f"edge_weight='{name}'.*edge_weight='none'") as caught:
         assert_close(ef.edge_entropy(graph), ef.edge_entropy(EDGES))
@@ -273,7 +274,7 @@ def test_a_matrix_of_correlations_is_told_a_way_forward():
 def test_a_distance_of_zero_is_the_closest_tie_of_its_own_graph():
     pair = torch.tensor([[0, 1, 2, 0], [1, 2, 3, 0]])
     graphs = [Data(edge_index=pair, num_nodes=4, edge_weight=torch.tensor(w)) for w in ([0.0, 5, 7, 0], [0.0] * 4)]
-    given = convert(Batch.from_data_list(graphs), weights_are="distance")
+    given = read(Batch.from_data_list(graphs), weights_are="distance")
     assert given.weight_per_listing(given.graph.weight).tolist() == [5, 5, 7, 0, 1, 1, 1, 0]
     assert given.strengths("distance").loops.count_nonzero() == 0
 
@@ -294,12 +295,14 @@ def test_repeated_rows_stay_together_in_a_neighbour_graph(options, with_diagonal
     assert ef.EntropyFlowClustering(affinity="precomputed", **options).fit(matrix).labels_.tolist() == labels
 
 
-def test_an_anndata_is_told_which_matrix_to_pass(monkeypatch):
-    class AnnData(SimpleNamespace): ...
-
-    monkeypatch.setitem(sys.modules, "anndata", SimpleNamespace(AnnData=AnnData))
+def test_an_anndata_is_told_which_matrix_to_pass_and_that_works():
+    cells = anndata.AnnData(np.zeros((8, 1)), obsp={"knn": nx.to_scipy_sparse_array(nx.barbell_graph(4, 0))})
     with pytest.raises(TypeError, match=r"obsp\['connectivities'\].*it has 'knn'"):
-        ef.edge_entropy(AnnData(obsp={"knn": None}))
+        ef.edge_entropy(cells)
+    assert ef.detect_communities(cells.obsp["knn"]).labels.tolist() == [0] * 4 + [1] * 4
+    cells.obsp["pruned"] = ef.prune(cells.obsp["knn"], share=0.25).graph
+    assert cells.obsp["pruned"].nnz == 2 * 10
+    assert ef.edge_entropy(cells[:4].obsp["knn"]).shape == (12,)  # a view, which has a class of its own
 
 
 def test_a_matrix_of_torch_sparse(monkeypatch):
@@ -319,3 +322,28 @@ def test_a_graph_on_a_device_without_an_engine_is_refused():
     """The meta device stands in for MPS."""
     with pytest.raises(ValueError, match=r"graph is on 'meta'.*device='cpu'"):
         ef.edge_entropy(EDGES.to("meta"))
+
+
+def test_distances_are_walked_as_their_reciprocals():
+    index, values = torch.cat([EDGES, torch.tensor([[0], [5]])], 1), torch.cat([WEIGHT, WEIGHT.new_zeros(1)])
+    raised, distances = values.clamp(min=WEIGHT.min()), {"weights_are": "distance"}
+    for entropy in (ef.edge_entropy, ef.context_entropy):
+        assert_close(entropy(index, values, **distances), entropy(index, 1 / raised))
+    for entropy, walked in (("paper", raised), ("context", 1 / raised)):
+        flow = ef.entropy_flow(index, values, entropy=entropy, **distances)
+        assert_close(flow.edge_weight, ef.entropy_flow(index, walked, entropy=entropy).edge_weight)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph, igraph.Graph.from_networkx])
+def test_one_way_edges_get_one_warning(kind):
+    with pytest.warns(UserWarning, match="direction was dropped: 7 one-way") as caught:
+        ef.detect_communities(kind(nx.DiGraph(EDGES.T.tolist())), method="surgery").flow.to_frame()
+    assert len(caught) == 1
+    ef.edge_entropy(kind(nx.DiGraph(nx.Graph([*EDGES.T.tolist(), (1, 1)]))))
+
+
+def test_reading_warns_of_nothing_and_returns_its_notices():
+    graph = nx.DiGraph([(0, 1, {"weight": 1, "w": 2}), (1, 0, {"weight": 2}), (1, 2, {"w": 3})])
+    with warnings.catch_warnings(action="error"):
+        assert [notice.kind for notice in read(graph).notices] == ["unused weights", "direction", "averaged weights"]

@@ -14,7 +14,7 @@ import entropyflow_torch as ef
 from entropyflow_torch import reference
 from entropyflow_torch.engine.fused import FusedEngine, horizon
 from entropyflow_torch.flow.steps import flow_states
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .graphs import assert_close, edges_of, random_weights, to_networkx, weighted_graphs
@@ -23,7 +23,7 @@ ENTROPY = {"paper": ef.edge_entropy, "context": ef.context_entropy}
 
 
 def engine_for(graph, edges=None, **options):
-    return FusedEngine(convert(edges_of(graph)).graph, FlowOptions(**options), edges)
+    return FusedEngine(read(edges_of(graph)).graph, FlowOptions(**options), edges)
 
 
 @pytest.mark.parametrize(("dtype", "decades"), [(torch.float32, 2), (torch.float32, 12), (torch.float64, 100)], ids=str)
@@ -46,7 +46,7 @@ def test_hubs_give_the_values_of_the_masks_and_the_same_bits_in_any_budget(entro
     weight = random_weights(edge_index, torch.float32, decades=3)
     free, tight = (ENTROPY[entropy](edge_index, weight, horizon=3, max_memory=limit) for limit in (None, "3MB"))
     assert torch.equal(free, tight)
-    assert FusedEngine(convert(edge_index).graph, FlowOptions(horizon=3)).kernels.is_large.any()
+    assert FusedEngine(read(edge_index).graph, FlowOptions(horizon=3)).kernels.is_large.any()
     monkeypatch.setattr(horizon, "_LARGE_BALL", 10**9)
     masked = ENTROPY[entropy](edge_index, weight.double(), horizon=3)
     assert_close(free, masked, 2e-5)
@@ -115,7 +115,7 @@ def test_the_context_flow_stays_in_float32_on_deep_graphs(graph, hops):
 @pytest.mark.parametrize("hops", [None, 3])
 def test_the_engine_allocates_no_more_than_its_budget(entropy, hops):
     parts = [nx.barabasi_albert_graph(nodes, 3, seed=0) for nodes in (1500, *range(20, 60))]
-    graph = convert(edges_of(nx.disjoint_union_all(parts))).graph
+    graph = read(edges_of(nx.disjoint_union_all(parts))).graph
 
     def peak(limit):
         tracemalloc.start()
@@ -141,7 +141,7 @@ def mixed_batch():
 def test_history_and_tol_in_the_kernels_equal_single_steps(way, hops, work_per_call, monkeypatch):
     monkeypatch.setattr("entropyflow_torch.engine.fused.small.WORK_PER_CALL", work_per_call)
     batch = mixed_batch()
-    graph = convert(batch.edge_index if hops else batch).graph
+    graph = read(batch.edge_index if hops else batch).graph
     options, shown = FlowOptions(steps=12, step_size=0.5, horizon=hops, tol=way.get("tol")), []
     engine = FusedEngine(graph, options)
     at_once = engine.flow("all" if "history" in way else "last", shown.append)

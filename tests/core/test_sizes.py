@@ -10,7 +10,7 @@ import torch
 import entropyflow_torch as ef
 from benchmarks import baseline
 from entropyflow_torch.engine import budget, make_engine
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .graphs import assert_close, edges_of, random_weights, to_networkx
@@ -81,7 +81,7 @@ def test_the_long_job_warning_points_at_the_callers_line(function, monkeypatch):
 
 @pytest.mark.parametrize("horizon", [None, 2])
 def test_an_engine_can_take_a_part_of_the_edges(horizon, engine):
-    graph = convert(edges_of(SHAPES["mixed"]()), device=engine["device"]).graph
+    graph = read(edges_of(SHAPES["mixed"]()), device=engine["device"]).graph
     options = FlowOptions(backend=engine["backend"], horizon=horizon, divergence="reverse")
     every = make_engine(graph, options).entropy(graph.weight)
     for edges in (torch.arange(graph.num_edges - 1, 0, -37), torch.arange(0)):

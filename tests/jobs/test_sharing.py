@@ -4,13 +4,13 @@ import pytest
 import torch
 
 from entropyflow_torch.distributed import Ranks, join_ranks
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.jobs.sharing import share_by_cost, share_edges, step_cost
 
 
 def shuffled(graph):
-    edges = convert(graph).graph.edge_index
-    return convert(torch.from_numpy(np.random.default_rng(0).permutation(len(graph)))[edges]).graph
+    edges = read(graph).graph.edge_index
+    return read(torch.from_numpy(np.random.default_rng(0).permutation(len(graph)))[edges]).graph
 
 
 def sources_of_ranks(graph, num_ranks, horizon=None):
@@ -35,7 +35,7 @@ def test_a_walk_costs_what_its_component_does():
 @pytest.mark.parametrize("horizon", [None, 1, 2, 50])
 @pytest.mark.parametrize("seed", range(6))
 def test_every_edge_has_a_rank_however_few_there_are(seed, horizon):
-    graph = convert(nx.gnm_random_graph(12, seed**2, seed=seed)).graph
+    graph = read(nx.gnm_random_graph(12, seed**2, seed=seed)).graph
     assert torch.equal(torch.cat(sources_of_ranks(graph, 5, horizon)).unique(), graph.edge_index.unique())
 
 
@@ -45,7 +45,7 @@ def test_a_collection_is_shared_by_cost_and_not_by_count():
 
 
 def test_the_cost_of_a_step_follows_components_and_the_horizon():
-    ring, rings = (convert(nx.disjoint_union_all([nx.cycle_graph(2000 // k)] * k)).graph for k in (1, 10))
+    ring, rings = (read(nx.disjoint_union_all([nx.cycle_graph(2000 // k)] * k)).graph for k in (1, 10))
     assert [step_cost(ring, None), step_cost(rings, None), step_cost(ring, 2)] == [2000 * 2000, 2000 * 200, 2000 * 6]
 
 

@@ -5,7 +5,7 @@ from importlib import import_module
 import torch
 
 import entropyflow_torch as ef
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.jobs.sharing import share_edges
 
 from .helpers import clustered_graph
@@ -14,5 +14,5 @@ for module in ("entropyflow_torch.jobs.batch", "pytest", "torch_geometric"):
     import_module(module)
 torch.set_num_threads(1)
 edges, _ = clustered_graph()
-share_edges(convert(edges).graph, None, 2)
+share_edges(read(edges).graph, None, 2)
 ef.detect_communities(edges)

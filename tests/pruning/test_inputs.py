@@ -206,3 +206,17 @@ def test_bad_input_names_its_cause(graph, options, error, cause):
 def test_the_transform_refuses_a_bad_share_at_once():
     with pytest.raises(ValueError, match="share"):
         EntropyPrune(-1)
+
+
+@pytest.mark.parametrize("dtype", [float, int, bool])
+def test_a_table_that_holds_a_matrix_comes_back_as_one(dtype):
+    table = nx.to_pandas_adjacency(nx.relabel_nodes(BARBELL, "cell {}".format), dtype=dtype)
+    expected = table.copy()
+    expected.iloc[9, 10] = expected.iloc[10, 9] = dtype(0)
+    for shown in (lambda table: table, lambda table: table.iloc[:, ::-1], pd.DataFrame.reset_index):
+        pd.testing.assert_frame_equal(ef.prune(shown(table)).graph, shown(expected))
+    assert table.iloc[9, 10]
+
+
+def test_a_table_that_holds_an_edge_index_comes_back_as_one():
+    assert ef.prune(pd.DataFrame(EDGES)).graph.to_numpy().tolist() == np.delete(EDGES, BRIDGE, 1).tolist()

@@ -5,6 +5,7 @@ import pickle
 
 import pytest
 import torch
+import torch_geometric.transforms as pyg
 from torch_geometric.data import Batch, Data, InMemoryDataset
 from torch_geometric.loader import DataLoader
 from torch_geometric.nn import avg_pool, max_pool_x
@@ -117,9 +118,38 @@ def test_a_data_set_in_batches_equals_one_graph_at_a_time(transform):
         assert_same(result, transform(data))
 
 
-def test_a_data_set_takes_one_call_a_batch():
+FOREIGN = {
+    "walks": pyg.AddRandomWalkPE(3),
+    "loops": pyg.AddSelfLoops("edge_attr"),
+    "bare loops": pyg.AddSelfLoops(),
+    "laplacian": pyg.AddLaplacianEigenvectorPE(2, is_undirected=True),
+    "virtual node": pyg.VirtualNode(),
+    "matrix": ToSparseTensor(),
+    "links": pyg.RandomLinkSplit(is_undirected=True, add_negative_train_samples=False, neg_sampling_ratio=0),
+    "in place": lambda data: data.update({"size": data.num_nodes}),
+    "subclass": type("Counting", (EntropyFlow,), {"forward": lambda _, data: data.update({"n": data.num_edges})})(),
+}
+
+
+@pytest.mark.filterwarnings("ignore:Sparse (CSR|invariant)")
+@pytest.mark.parametrize("step", FOREIGN.values(), ids=FOREIGN)
+@pytest.mark.parametrize("place", range(3))
+def test_a_data_set_takes_any_compose(step, place):
+    steps = [AddEntropyEncoding(), Compose([AddEntropyProfile()])]
+    transform, graphs = Compose([*steps[:place], step, *steps[place:]]), [barbell(side) for side in (4, 6, 3, 5, 4)]
+    torch.manual_seed(0)
+    expected = [transform(data) for data in graphs]
+    torch.manual_seed(0)
+    for result, wanted in zip(transform_dataset(graphs, transform, batch_size=3), expected, strict=True):
+        for pair in zip(result, wanted, strict=True) if isinstance(wanted, list | tuple) else [(result, wanted)]:
+            assert_same(*pair)
+    assert sorted(graphs[0].keys()) == ["edge_attr", "edge_index", "x"]
+
+
+def test_our_steps_take_one_call_a_batch(monkeypatch):
     sizes = []
-    transform_dataset([barbell()] * 7, lambda batch: sizes.append(batch.num_graphs) or batch, batch_size=4)
+    monkeypatch.setattr(EntropyFlow, "forward", lambda _, batch: sizes.append(batch.num_graphs) or batch)
+    transform_dataset([barbell()] * 7, Compose([pyg.VirtualNode(), EntropyFlow()]), batch_size=4)
     assert sizes == [4, 3]
     assert transform_dataset([], EntropyFlow()) == []
 

@@ -4,7 +4,7 @@ import networkx as nx
 import torch
 
 from entropyflow_torch.engine.sparse import SparseEngine
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 SHAPES = {
@@ -26,7 +26,7 @@ def weighted(shape, device="cpu", dtype=torch.float64, decades=1.0):
     random = torch.Generator().manual_seed(0)
     edge_index = torch.randperm(len(shape), generator=random)[torch.tensor(list(shape.edges)).T]
     exponent = torch.rand(edge_index.size(1), generator=random, dtype=torch.float64) - 0.5
-    return convert(edge_index, 10 ** (decades * exponent), num_nodes=len(shape), device=device, dtype=dtype).graph
+    return read(edge_index, 10 ** (decades * exponent), num_nodes=len(shape), device=device, dtype=dtype).graph
 
 
 def engine_for(graph, edges=None, **options):

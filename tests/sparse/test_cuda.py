@@ -17,7 +17,8 @@ from torch.utils._pytree import tree_leaves
 from entropyflow_torch.engine import budget
 from entropyflow_torch.engine.sparse import exact, job, segments, sparse_walks
 from entropyflow_torch.flow.steps import run_flow
-from entropyflow_torch.graph.convert import _repeatable_sums, convert
+from entropyflow_torch.graph.convert import _repeatable_sums
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .helpers import assert_near, engine_for, weighted
@@ -154,7 +155,7 @@ def test_deterministic_mode_repeats_without_cusparse_or_an_operator_that_cuda_re
         assert layouts == {torch.strided}, name
         assert has_cuda_kernel(name, layouts), name
         assert name.split(".")[0] not in REFUSED or not types & FLOATS, name
-    no_edges = convert(torch.empty(2, 0, dtype=torch.long), num_nodes=2).graph
+    no_edges = read(torch.empty(2, 0, dtype=torch.long), num_nodes=2).graph
     assert torch.equal(sparse_walks(no_edges, torch.arange(2), FlowOptions()), torch.eye(2))
     torch.use_deterministic_algorithms(False)
     for found, wanted in zip(first, run_all(cases), strict=True):

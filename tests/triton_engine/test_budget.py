@@ -12,7 +12,7 @@ from entropyflow_torch.engine import MemoryBudgetError
 from entropyflow_torch.engine.triton import INTERPRETED, TritonEngine, walks
 from entropyflow_torch.engine.triton.common import Kernel
 from entropyflow_torch.flow.steps import run_flow
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from ..core.graphs import assert_close, edges_of
@@ -73,7 +73,7 @@ def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
 
     monkeypatch.setattr(Kernel, "launch", launch)
     shapes = [nx.barabasi_albert_graph(size, 2, seed=0) for size in (900, 200, 210, 20)]
-    graph = convert(edges_of(nx.disjoint_union_all(shapes))).graph
+    graph = read(edges_of(nx.disjoint_union_all(shapes))).graph
 
     def flow(max_memory):
         assert TritonEngine(graph, FlowOptions(2, horizon=horizon, max_memory=max_memory)).flow()
@@ -84,7 +84,7 @@ def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
 @interpreted
 @pytest.mark.parametrize("budget", [None, 120 * 398 + (100 + 11 * 256) * 200], ids=["ample", "just one block"])
 def test_further_steps_never_wait_for_the_device(budget):
-    graph, counted = convert(edges_of(nx.wheel_graph(200))).graph, []
+    graph, counted = read(edges_of(nx.wheel_graph(200))).graph, []
     for steps in (0, 5):
         with gpu_counts.counting() as counts:
             run_flow(graph, FlowOptions(steps, backend="triton", max_memory=budget))

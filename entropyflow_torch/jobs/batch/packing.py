@@ -14,8 +14,8 @@ from ...communities import partition
 from ...distributed import Ranks
 from ...flow import FlowResult
 from ...graph import Graph
-from ...graph.convert import GraphInput
 from ...graph.listing import Listing
+from ...graph.source import Source
 from ..runner import final_state
 from .settings import BatchSettings
 
@@ -29,7 +29,7 @@ class Solved:
     facts: dict[str, Any]  # for the summary
 
 
-def solve_packed(graphs: Sequence[GraphInput], settings: BatchSettings) -> list[Solved | Exception]:
+def solve_packed(graphs: Sequence[Source], settings: BatchSettings) -> list[Solved | Exception]:
     """The result that each graph gets alone, or the error that it raises alone."""
     alike = defaultdict(list)
     for position, given in enumerate(graphs):
@@ -40,7 +40,7 @@ def solve_packed(graphs: Sequence[GraphInput], settings: BatchSettings) -> list[
     return [outcomes[position] for position in range(len(graphs))]
 
 
-def _solve_or_halve(graphs: Sequence[GraphInput], settings: BatchSettings) -> Sequence[Solved | Exception]:
+def _solve_or_halve(graphs: Sequence[Source], settings: BatchSettings) -> Sequence[Solved | Exception]:
     try:
         return solve(graphs, settings)
     except Exception as error:
@@ -51,7 +51,7 @@ def _solve_or_halve(graphs: Sequence[GraphInput], settings: BatchSettings) -> Se
     return [*_solve_or_halve(graphs[:half], settings), *_solve_or_halve(graphs[half:], settings)]
 
 
-def solve(graphs: Sequence[GraphInput], settings: BatchSettings, checkpoint: Path | None = None) -> list[Solved]:
+def solve(graphs: Sequence[Source], settings: BatchSettings, checkpoint: Path | None = None) -> list[Solved]:
     """The results of `graphs`, which have one floating type and either all have weights or none."""
     whole = graphs[0] if len(graphs) == 1 else _joined(graphs)
     solved = [Solved({}, {}, {"nodes": given.graph.num_nodes, "edges": given.graph.num_edges}) for given in graphs]
@@ -80,8 +80,8 @@ def _per_graph(values: Any) -> list[Any]:
     return values.tolist() if isinstance(values, Tensor) else [values]
 
 
-def _joined(parts: Sequence[GraphInput]) -> GraphInput:
-    """What `convert` gives for a batch of the graphs."""
+def _joined(parts: Sequence[Source]) -> Source:
+    """What `read` gives for a batch of the graphs."""
     edge_index = torch.cat([part.graph.edge_index for part in parts], dim=1)
     sizes = [[part.graph.num_nodes, part.graph.num_edges, len(part.edge_of_listing)] for part in parts]
     nodes, edges, listings = edge_index.new_tensor(sizes).unbind(1)  # each [graphs]
@@ -95,4 +95,4 @@ def _joined(parts: Sequence[GraphInput]) -> GraphInput:
     listing = Listing(listed, torch.cat(weights) if weights else None, False, len(batch), None, batch, len(parts))
     edge_of_listing = torch.cat([part.edge_of_listing for part in parts]) + first_edge.repeat_interleave(listings)
     no_edge = torch.cat([part.is_loop for part in parts])
-    return GraphInput(graph, listing, edge_of_listing.masked_fill(no_edge, len(weight)), parts[0].dtype)
+    return Source(graph, listing, edge_of_listing.masked_fill(no_edge, len(weight)), parts[0].dtype)

@@ -14,8 +14,8 @@ import torch
 from torch.serialization import add_safe_globals, clear_safe_globals, get_safe_globals
 
 from ...graph import NamedGraph
-from ...graph.listing import list_edges
-from ...graph.unused_weights import pyg_edge_attributes, warn_of_unused_weights
+from ...graph.forms import form_of
+from ...graph.notices import COMMAND, warn_caller
 
 SUFFIXES = (".pt", ".pth")
 _WANTED = "a Data, a list of Data or the processed file of an InMemoryDataset"
@@ -57,10 +57,10 @@ class SavedDataSet:
             raise ValueError(f"it is a {type(data).__name__}, not a Data")
         if weight not in (None, "none") and weight not in data:
             raise ValueError(f"it has no attribute {weight!r}, only {', '.join(data.keys())}")
-        with warnings.catch_warnings(action="ignore"):  # its warning would name the argument, not the flag
-            listing = list_edges(data, weight)
-        if weight is None and listing.weight is None:
-            warn_of_unused_weights(pyg_edge_attributes(data._store, listing.edge_index.size(-1)), "--weight")
+        form = form_of(data, None if weight is None else str(weight))
+        listing = form.listing
+        for notice in form.notices:
+            warn_caller(notice.worded(COMMAND))
         edge_index, num_nodes = listing.edge_index, listing.num_nodes
         if num_nodes is None:
             num_nodes = int(edge_index.max()) + 1 if edge_index.numel() else 0

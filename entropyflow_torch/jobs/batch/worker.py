@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...communities.cautions import warn_of_count, warn_of_unit
 from ...graph import Graph, NamedGraph
-from ...graph.convert import GraphInput, convert
+from ...graph.source import Source, read
 from ...io import write_graph
 from ..sharing import step_cost
 from .folder import RESULTS, OutputFolder
@@ -33,7 +33,7 @@ _ERRORS_OF_A_NAME = (errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR, errno.EEXI
 class _Opened:
     item: Item
     named: NamedGraph
-    given: GraphInput
+    given: Source
     cost: float
     notes: list[str]  # the warnings so far
 
@@ -74,7 +74,7 @@ class Worker:
         notes: list[str] = []
         with _warnings_kept(notes):
             named = self._reader.graph(item)
-            given = convert(named, device=settings.device, dtype=settings.dtype, weights_are=settings.weights_are)
+            given = read(named, device=settings.device, dtype=settings.dtype, weights_are=settings.weights_are).warn()
         if settings.detector is not None:
             settings.detector.check_fits(given.graph)  # which it cannot do in a pack
         flow_cost = (settings.flow.steps + 1) * step_cost(given.graph, settings.flow.horizon) if settings.entropy else 0

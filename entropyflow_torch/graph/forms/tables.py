@@ -1,0 +1,67 @@
+"""A `NamedGraph`, and a pandas table of edges or of a matrix."""
+
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ..listing import Listing
+from ..model import NamedGraph
+from .base import Form
+
+
+class NamedForm(Form):
+    def __init__(self, graph: NamedGraph, chosen: str | None) -> None:
+        super().__init__(graph, _listing(graph))
+        # Its weights were chosen when it was read, so no others are pointed out.
+        self._weigh(chosen, {} if chosen is None else graph.edge_attributes)
+
+    def without(self, keep: Tensor) -> Any:
+        graph, mask = self.original, keep.tolist()
+        weight = None if graph.edge_weight is None else graph.edge_weight[keep]
+        attributes = {name: list(compress(values, mask)) for name, values in graph.edge_attributes.items()}
+        edges = graph.edge_index[:, keep]
+        return replace(graph, edge_index=edges, edge_weight=weight, edge_attributes=attributes, summary="")
+
+
+class TableForm(Form):
+    def __init__(self, table: Any, chosen: str | None) -> None:
+        from ..edge_table import graph_from_table
+
+        graph = graph_from_table(table)
+        super().__init__(table, _listing(graph))
+        self._is_matrix = _is_matrix(table)
+        self._is_by_column = not self._is_matrix and len(table) != graph.num_edges  # as an edge_index is
+        self._weigh(chosen, graph.edge_attributes if chosen is None else table)
+
+    def without(self, keep: Tensor) -> Any:
+        mask = keep.cpu().numpy()
+        if self._is_matrix:
+            return self._with_entries(~mask, 0)
+        return (self.original.loc[:, mask] if self._is_by_column else self.original[mask]).copy()
+
+    def _with_entries(self, which: np.ndarray, values: Any) -> Any:
+        """A copy of the matrix with `values` in the cells of the listings `which`."""
+        table, names = self.original.copy(), self.listing.node_names or ()
+        first = table.shape[1] - len(names)  # the rows' names may be a column
+        column_of = {str(name): place for place, name in enumerate(table.columns)}
+        rows, ends = self.listing.edge_index.cpu().numpy()[:, which]
+        values = np.broadcast_to(values, rows.shape)
+        for end in np.unique(ends).tolist():
+            place, own = column_of.get(str(names[end]), first + end), ends == end
+            cells = table.iloc[:, place].to_numpy(dtype=values.dtype if values.dtype.kind == "f" else None, copy=True)
+            cells[rows[own]] = values[own]
+            table.isetitem(place, cells)
+        return table
+
+
+def _is_matrix(table: Any) -> bool:
+    from ..edge_table import split_frame
+
+    return split_frame(table, lambda text, advice: None)[1] == "the matrix"
+
+
+def _listing(graph: NamedGraph) -> Listing:
+    return Listing(graph.edge_index, graph.edge_weight, False, graph.num_nodes, graph.node_names)
