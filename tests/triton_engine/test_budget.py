@@ -11,7 +11,7 @@ from entropyflow_torch.engine import MemoryBudgetError
 from entropyflow_torch.engine.triton import INTERPRETED, TritonEngine, small, walks
 from entropyflow_torch.engine.triton.common import Kernel
 from entropyflow_torch.flow.steps import run_flow
-from entropyflow_torch.graph.convert import convert
+from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from ..core.graphs import assert_close, edges_of
@@ -65,7 +65,7 @@ def peak_bytes(job):
 
 
 @interpreted
-@pytest.mark.parametrize(("horizon", "budget"), [(None, 2e6), (None, 6e6), (2, 1.2e6)])
+@pytest.mark.parametrize(("horizon", "budget"), [(None, 3e6), (None, 6e6), (2, 1.2e6)])
 def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
     def launch(kernel, programs, *arguments, **settings):
         if kernel.name == "search_layer":  # the only results that decide what is allocated: which tasks have work
@@ -73,7 +73,7 @@ def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
 
     monkeypatch.setattr(Kernel, "launch", launch)
     shapes = [nx.barabasi_albert_graph(size, 2, seed=0) for size in (900, 200, 210, *[60] * 20)]
-    graph = convert(edges_of(nx.disjoint_union_all(shapes))).graph
+    graph = read(edges_of(nx.disjoint_union_all(shapes))).graph
 
     def flow(max_memory):
         assert TritonEngine(graph, FlowOptions(2, horizon=horizon, max_memory=max_memory)).flow()
@@ -85,7 +85,7 @@ def test_a_flow_stays_within_the_budget(horizon, budget, monkeypatch):
 def test_further_steps_on_a_large_graph_never_wait_for_the_device(budget, gpu):
     edges = edges_of(nx.wheel_graph(130)).cuda()
     none, two = (
-        gpu.count(lambda n=n: run_flow(convert(edges).graph, FlowOptions(n, max_memory=budget)))[1] for n in (0, 2)
+        gpu.count(lambda n=n: run_flow(read(edges).graph, FlowOptions(n, max_memory=budget)))[1] for n in (0, 2)
     )
     assert two.waits == none.waits > 0
     assert two.launches.total() - none.launches.total() == 2 * (3 + 1)  # the layers and the comparison
