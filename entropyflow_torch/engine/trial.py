@@ -112,4 +112,4 @@ def run_trial(device: torch.device) -> None:
 
 def _compare(name: str, found: Tensor, expected: Tensor) -> None:
     if not torch.allclose(found, expected, rtol=TOLERANCE, atol=TOLERANCE):
-        raise ArithmeticError(f"{name} differs from the sparse engine's by {(found - expected).abs().max():.2g}")
+        raise ArithmeticError(f"{name} differs from the sparse engine's by {float((found - expected).abs().max()):.2g}")

@@ -1,6 +1,7 @@
 """Check the caller's edges, and merge them into a `Graph`."""
 
 import math
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from torch import Tensor
 
 from ..options import check_count
 from .distinct import distinct_edges
-from .groups import group_max
+from .groups import group_max, group_sizes
 from .listing import Listing
 from .model import Graph
 from .notices import Notice
@@ -45,14 +46,13 @@ def merge(
     if (distinct := distinct_edges(index, nodes, None if weight is None or was_zero is None else weight == 0)) is None:
         raise _out_of_range(index, nodes)
     edge_index, edge_of_listing, has_loops = distinct
-    merged, notices = (None, []) if weight is None else _merge_weights(listing, weight, edge_index, edge_of_listing)
-    dtype = _result_type(listing, merged, dtype)
+    if dtype is not None and dtype not in _FLOATING_TYPES:
+        raise ValueError(f"dtype must be a floating type such as torch.float32 or torch.float64; got {dtype!r}")
+    if weight is None:
+        merged, dtype, notices = None, dtype or torch.float32, []
+    else:
+        merged, dtype, notices = _merge_weights(listing, weight, edge_index, edge_of_listing, dtype)
     working_type = torch.float64 if dtype == torch.float64 else torch.float32
-    if merged is not None and (edge := _first_unusable(merged.to(dtype))) is not None:
-        raise ValueError(
-            f"edge {listing.ends(edge, edge_index)} has weight {merged[edge].item():g}, "
-            f"which {dtype} cannot hold; rescale the weights or pass dtype=torch.float64"
-        )
     merged = index.new_ones(edge_index.size(1), dtype=working_type) if merged is None else merged.to(working_type)
     graph = Graph(nodes, edge_index, merged, listing.batch, listing.num_graphs)
     return graph, listing, edge_of_listing, dtype, was_zero, has_loops, notices
@@ -122,19 +122,21 @@ def _out_of_range(index: Tensor, num_nodes: int) -> ValueError:
     return ValueError(f"edge {position} {ends} has a node index out of range for {num_nodes} nodes")
 
 
-def _first_unusable(weight: Tensor) -> int | None:
+def _is_usable(weight: Tensor) -> bool:
     if weight.numel() == 0:
-        return None
-    lowest, highest = torch.aminmax(weight.detach())
-    if lowest.item() > 0 and highest.item() < math.inf:
-        return None
-    return int((~((weight > 0) & weight.isfinite())).nonzero()[0])
+        return True
+    lowest, highest = torch.stack(torch.aminmax(weight.detach())).tolist()
+    return lowest > 0 and highest < math.inf
+
+
+def _is_unusable(weight: Tensor) -> Tensor:
+    return ~((weight > 0) & (weight < math.inf))
 
 
 def _check_weights(listing: Listing, weight: Tensor, weights_are: str) -> tuple[Tensor, Tensor | None]:
     """The weights [listings] to merge, and which of them were 0, if any."""
     weight = _one_per_listing(listing, weight, "edge_weight")
-    if _first_unusable(weight) is None:
+    if _is_usable(weight):
         return weight, None
     if ((listing.edge_index < 0) | (listing.edge_index >= (listing.num_nodes or 0))).any():
         raise _out_of_range(listing.edge_index, listing.num_nodes or 0)
@@ -148,8 +150,8 @@ def _without_zero_distances(listing: Listing, distance: Tensor) -> Tensor:
     source, target = listing.edge_index
     graph = torch.zeros_like(source) if listing.batch is None else listing.batch[source]  # [listings]
     is_apart = (distance > 0) & (source != target)
-    least = -group_max(-distance[is_apart], graph[is_apart], listing.num_graphs)
-    return torch.where((distance == 0) & (source != target), least.masked_fill(least == 0, 1)[graph], distance)
+    least = -group_max(-distance.where(is_apart, math.inf), graph, listing.num_graphs)
+    return torch.where((distance == 0) & (source != target), least.masked_fill(least == math.inf, 1)[graph], distance)
 
 
 def _one_per_listing(listing: Listing, weight: Tensor, name: str) -> Tensor:
@@ -165,7 +167,8 @@ def _one_per_listing(listing: Listing, weight: Tensor, name: str) -> Tensor:
 
 
 def _check_positive(listing: Listing, weight: Tensor, name: str, excused: Tensor | None = None) -> Tensor:
-    if (position := _first_unusable(weight if excused is None else weight.masked_fill(excused, 1))) is not None:
+    if not _is_usable(judged := weight if excused is None else weight.masked_fill(excused, 1)):
+        position = int(_is_unusable(judged).nonzero()[0])
         is_signed = listing.is_matrix and weight[position] < 0
         ways = "; pass abs(matrix) to take the size of negative entries, or set them to 0" if is_signed else ""
         raise ValueError(
@@ -175,40 +178,42 @@ def _check_positive(listing: Listing, weight: Tensor, name: str, excused: Tensor
     return weight
 
 
-def _result_type(listing: Listing, merged: Tensor | None, dtype: torch.dtype | None) -> torch.dtype:
-    if dtype is not None:
-        if dtype not in _FLOATING_TYPES:
-            raise ValueError(f"dtype must be a floating type such as torch.float32 or torch.float64; got {dtype!r}")
-        return dtype
-    if listing.typed and listing.weight is not None:
-        return listing.weight.dtype
-    return torch.float32 if merged is None or _first_unusable(merged.float()) is None else torch.float64
-
-
 def _merge_weights(
-    listing: Listing, weight: Tensor, edge_index: Tensor, edge_of_listing: Tensor
-) -> tuple[Tensor, list[Notice]]:
-    """Add the listings of each direction and average the directions that occur, in float64."""
+    listing: Listing, weight: Tensor, edge_index: Tensor, edge_of_listing: Tensor, dtype: torch.dtype | None
+) -> tuple[Tensor, torch.dtype, list[Notice]]:
+    """Add the listings of each direction and average the directions that occur, in float64. Choose a type."""
     source, target = listing.edge_index
     slot = 2 * edge_of_listing + (source > target)  # [listings], one for each direction of each edge
-    totals = _repeatable_sums(weight.double(), slot, 2 * edge_index.size(1) + 2)
-    upward, downward = totals[:-2].view(-1, 2).unbind(1)
+    upward, downward = _repeatable_sums(weight.double(), slot, 2 * edge_index.size(1)).view(-1, 2).unbind(1)
     both = (upward > 0) & (downward > 0)
     differ = both & ((upward - downward).abs() > 1e-6 * upward)
     merged = torch.where(both, upward + (downward - upward) / 2, upward + downward)
-    if not differ.any():
-        return merged, []
-    edge = int(differ.nonzero()[0])
+    dtype = dtype or (weight.dtype if listing.typed else None)
+    unusable = _is_unusable(merged.to(dtype or torch.float32))
+    num_unusable, num_differing = torch.stack([unusable, differ]).sum(1).tolist()
+    if num_unusable and (dtype is not None or (unusable := _is_unusable(merged)).any()):
+        edge = int(unusable.nonzero()[0])
+        raise ValueError(
+            f"edge {listing.ends(edge, edge_index)} has weight {merged[edge].item():g}, "
+            f"which {dtype or torch.float64} cannot hold; rescale the weights or pass dtype=torch.float64"
+        )
+    dtype = dtype or (torch.float64 if num_unusable else torch.float32)
+    if not num_differing:
+        return merged, dtype, []
+    facts = torch.stack([*edge_index.double(), upward, downward]).index_select(1, differ.byte().argmax(0, True))
+    x, y, up, down = facts.flatten().tolist()
+    ends = listing.ends(0, torch.tensor([[int(x)], [int(y)]], device="cpu"))
     text = (
-        f"the two directions of {int(differ.sum())} edge(s) differ in weight and were averaged; the first is "
-        f"{listing.ends(edge, edge_index)} with {upward[edge].item():g} and {downward[edge].item():g}"
+        f"the two directions of {num_differing} edge(s) differ in weight and were averaged; the first is "
+        f"{ends} with {up:g} and {down:g}"
     )
-    return merged, [Notice("averaged weights", text)]
+    return merged, dtype, [Notice("averaged weights", text)]
 
 
 def _repeatable_sums(values: Tensor, slot: Tensor, num_slots: int) -> Tensor:
-    """The sum [slots] of `values`, in the same bits on every device and in every run, as checkpoints need."""
-    # CUDA adds in any order, which matters from three terms on. The CPU adds in the order given.
-    if values.device.type != "cpu" and (torch.bincount(slot, minlength=num_slots)[:-2] > 2).any():
-        return _repeatable_sums(values.cpu(), slot.cpu(), num_slots).to(values.device)
-    return values.new_zeros(num_slots).index_add(0, slot, values)
+    """The sum of `values` in each of the first slots [slots], in the order given, as checkpoints need the same bits."""
+    if values.is_cpu or sys.platform == "win32":  # where some CUDA builds of torch have no `segment_reduce`
+        return values.cpu().new_zeros(num_slots + 2).index_add(0, slot.cpu(), values.cpu())[:-2].to(values.device)
+    # On CUDA `index_add` takes any order, but one thread adds up a segment of a matrix from its start.
+    lengths, column = group_sizes(slot, num_slots + 2)[:-2], values[slot.argsort(stable=True)].unsqueeze(1)
+    return torch.segment_reduce(column, "sum", lengths=lengths, unsafe=True).squeeze(1)

@@ -28,16 +28,19 @@ def distinct_edges(listed: Tensor, num_nodes: int, is_void: Tensor | None) -> tu
 
 
 def _by_sorting(listed: Tensor, num_nodes: int, is_void: Tensor | None) -> tuple[Tensor, Tensor, bool] | None:
-    if ((listed < 0) | (listed >= num_nodes)).any():
-        return None
     source, target = listed
     loop_key = num_nodes * num_nodes  # sorts after every edge
     key = torch.minimum(source, target).mul_(num_nodes).add_(torch.maximum(source, target))
     no_edge = source == target if is_void is None else (source == target) | is_void
     key, order = key.masked_fill_(no_edge, loop_key).sort(stable=True)
     is_first = key.diff(prepend=key.new_full((1,), -1)) != 0
-    edge_of_listing = torch.empty_like(order).scatter_(0, order, is_first.cumsum(0).sub_(1))
-    return listed.index_select(1, order[is_first & (key != loop_key)]), edge_of_listing, True
+    edge = is_first.cumsum(0).sub_(1)
+    facts = ((listed < 0) | (listed >= num_nodes)).sum(), (is_first & (key != loop_key)).sum(), no_edge.sum()
+    outside, edges, loops = torch.stack(facts).tolist()  # the one wait
+    if outside:
+        return None
+    firsts = order[torch.searchsorted(edge, torch.arange(edges, device=edge.device))]
+    return listed.index_select(1, firsts), torch.empty_like(order).scatter_(0, order, edge), loops > 0
 
 
 @kernel

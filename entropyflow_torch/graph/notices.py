@@ -61,6 +61,11 @@ def looks_like_weights(name: Any, values: Any) -> bool:
     """
     if (is_named := _names_weights(str(name))) is False:
         return False
+    if isinstance(values, Tensor) and values.is_cuda and not values.is_complex():  # judged where they are
+        ordered = values.detach().flatten().double().sort().values
+        changes, is_number = (ordered.diff() > 0).sum(), ~ordered.isnan()
+        is_varied = (changes > 2) | ((changes > 0) & (ordered[:1] > 0).all())
+        return bool(((ordered != 1) & is_number).any() if is_named else is_varied)
     step = len(values) // _SAMPLE + 1
     try:
         sample = values[::step].tolist() if isinstance(values, Tensor) else values[::step]

@@ -92,9 +92,9 @@ class Source(Generic[Adapter]):
         """The graph on which modularity is measured, self-loops included; see `as_strengths`."""
         total, nodes = self.graph.weight.new_zeros(self.graph.num_nodes), self.listing.edge_index[0]
         if self.has_loops and self.listing.weight is None:
-            total.index_fill_(0, nodes[self.is_loop], 1)
+            total.scatter_reduce_(0, nodes, self.is_loop.to(total.dtype), "amax")
         elif self.has_loops and self.listing.weight is not None:
-            total.index_add_(0, nodes[self.is_loop], self.listing.weight[self.is_loop].to(total.dtype))
+            total.index_add_(0, nodes, self.listing.weight.where(self.is_loop, 0).to(total.dtype))
         return as_strengths(self.graph, weights_are, total)
 
 

@@ -72,7 +72,7 @@ class EntropySurgery(EntropyTransform):
             source.form.edit(source.spread(kept, True))  # self-loops are never cut
         first = community.new_zeros(source.graph.num_graphs)
         first.scatter_reduce_(0, source.graph.graph_of_node(), community, "amin", include_self=False)
-        source.form.set_node_values("community", community, offsets=first.cpu())
+        source.form.set_node_values("community", community, offsets=first)
         count_communities(data)
         return data
 

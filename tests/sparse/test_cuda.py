@@ -19,7 +19,6 @@ from torch.utils._pytree import tree_leaves
 from entropyflow_torch.engine import budget
 from entropyflow_torch.engine.sparse import exact, job, segments, sparse_walks
 from entropyflow_torch.flow.steps import run_flow
-from entropyflow_torch.graph.convert import _repeatable_sums
 from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
@@ -282,23 +281,3 @@ def test_users_see_no_warning_about_sparse_tensors():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-class OnGpu(torch.Tensor):
-    """Says that it is on a GPU, and adds in another order than the CPU, as atomics may."""
-
-    device = torch.device("cuda")
-
-    def cpu(self):
-        return self.as_subclass(torch.Tensor)
-
-    def index_add(self, dimension, index, values):
-        return self.cpu().index_add(dimension, index.flip(0), values.flip(0))
-
-
-def test_repeated_edges_add_up_to_the_bits_of_the_cpu_as_a_checkpoints_hash_needs(monkeypatch):
-    monkeypatch.setattr(torch.Tensor, "to", lambda tensor, device: tensor)
-    weight, slot = torch.tensor([0.1, 0.2, 0.3], dtype=torch.float64), torch.zeros(3, dtype=torch.long)
-    on_gpu = weight.as_subclass(OnGpu)
-    assert on_gpu.new_zeros(4).index_add(0, slot, on_gpu)[0].item() != 0.1 + 0.2 + 0.3
-    assert _repeatable_sums(on_gpu, slot, 4)[0].item() == 0.1 + 0.2 + 0.3

@@ -43,7 +43,7 @@ def shuffled(*components, decades=2):
 
 
 def mixed(seed):
-    """Graphs below and above the low limit, a hub, leaves, an isolated node, and small components inside a large run."""
+    """Graphs on both sides of the low limit, a hub, leaves, an isolated node, and small components in a large run."""
     inner = nx.disjoint_union_all([nx.balanced_tree(8, 2), nx.path_graph(2), nx.bull_graph()])
     others = [nx.path_graph(2), nx.empty_graph(1), nx.gnm_random_graph(9, 12, seed), nx.wheel_graph(6)]
     return shuffled(with_hub(80, seed), *others, nx.random_regular_graph(3, 34, seed), inner)
@@ -61,6 +61,7 @@ def names(launches):
 @pytest.mark.parametrize("case", GOLDEN + GOLDEN_CONTEXT, ids=lambda case: case["name"])
 def test_golden_case(case, dtype, device, launches, handovers, monkeypatch):
     monkeypatch.setattr(small, "LARGEST_ALONE", 512)
+    monkeypatch.setattr(small, "LARGEST_NARROW", 20)  # wide programs take the interpreter fewer turns
     graph = torch.tensor(case["edges"]).T, torch.tensor(case["weights"], dtype=dtype)
     options = {"num_nodes": case["num_nodes"], **case["options"], "backend": "triton", "device": device}
     if "context_entropy" in case:

@@ -20,7 +20,8 @@ from .common import CONTEXT, TINY, Kernel, Pointer, Tile, entropy_with_rest, kin
 # Nodes of a run that one program takes. A graph on its own is sooner worth the many programs of `exact`.
 LARGEST_ALONE, LARGEST_IN_BATCH = 512, 2048
 LARGEST_NARROW = 64  # nodes; a job with any larger run takes the wide programs
-NARROW, WIDE = {"WIDTH": 128, "num_warps": 2}, {"WIDTH": 1024, "num_warps": 8}
+# Unless it is told how many registers a thread may have, the assembler spills a few to stay at a round number.
+NARROW, WIDE = {"WIDTH": 128, "num_warps": 2, "maxnreg": 96}, {"WIDTH": 1024, "num_warps": 8}
 BYTES_PER_CELL = 16
 WEIGHT_LIMIT = 1e30  # between this and its reciprocal, `_log_ratio` and a node's total are safe
 

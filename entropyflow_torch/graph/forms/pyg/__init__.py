@@ -16,7 +16,7 @@ from ...listing import Listing
 from ...notices import unused_weights
 from ..base import Form, as_weights, unknown_attribute
 from .ambiguity import declare
-from .batches import put
+from .batches import put, slices_of
 from .edge_set import EdgeSet, stated_count
 
 EdgeType = tuple[str, str, str]
@@ -193,6 +193,8 @@ def _split(values: Tensor, sizes: list[int]) -> Sequence[Tensor]:
 def _graph_of_node(data: Any, store: Any) -> Tensor | None:
     # A mini-batch of sampled neighbours is a Data with a `batch` of another meaning.
     batch = store.get("batch") if isinstance(data, Batch) else None
+    if batch is not None and batch.is_cuda and "batch" not in (slices_of(data, store) or ["batch"]):
+        return batch  # collation made it, so there is no need to wait for a look at it
     if batch is not None and batch.numel() and int(batch.max()) >= data.num_graphs:
         raise ValueError("a Batch of batches is not supported; collate the graphs themselves")
     return batch

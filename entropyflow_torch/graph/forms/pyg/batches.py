@@ -12,6 +12,18 @@ from torch_geometric.data.separate import _separate
 from .ambiguity import declare, declared
 
 
+class _LazyTable(dict):
+    """A split table that leaves an entry on the GPU until PyG looks it up. `get` returns it where it is."""
+
+    def __getitem__(self, name: str) -> Any:
+        if isinstance(entry := super().__getitem__(name), Tensor):
+            self[name] = entry = entry.cpu()
+        return entry
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return dict, (), None, None, ((name, self[name]) for name in self)
+
+
 def is_splittable(data: Any) -> bool:
     if type(data) is Data or not isinstance(data, Batch):
         return False
@@ -32,10 +44,10 @@ def put(data: Any, store: Any, name: str, value: Any, slices: Tensor | None, off
     if slices is None or not is_splittable(data):
         return
     # A shallow copy of a batch shares these tables with the original, so they are replaced, not edited.
-    for table_name, entry in (("_slice_dict", slices.cpu()), ("_inc_dict", offsets)):
+    for table_name, entry in (("_slice_dict", slices), ("_inc_dict", offsets)):
         table = getattr(data, table_name)
-        update = {name: entry} if store._key is None else {store._key: {**table.get(store._key, {}), name: entry}}
-        setattr(data, table_name, {**table, **update})
+        own = _LazyTable(table if store._key is None else table.get(store._key, {}), **{name: entry})
+        setattr(data, table_name, own if store._key is None else {**table, store._key: own})
 
 
 def offsets_of(data: Any, store: Any, name: str) -> Tensor | None:
@@ -98,6 +110,7 @@ def split_changes(batch: Any, changed: list[set[str]], graphs: list[Any]) -> lis
 def _parts(batch: Any, store: Any, name: str) -> Sequence[Any]:
     """Each graph's part of one attribute."""
     value, slices, offsets = store[name], slices_of(batch, store)[name], offsets_of(batch, store, name)
+    offsets = offsets.cpu() if isinstance(offsets, Tensor) else offsets
     if type(value) is Tensor and offsets is None and batch.__cat_dim__(name, value, store) == 0:
         return value.split(slices.diff().tolist())  # as below, in one call
     return [_separate(name, value, graph, slices, offsets, batch, store, True) for graph in range(len(slices) - 1)]

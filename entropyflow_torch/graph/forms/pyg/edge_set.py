@@ -223,12 +223,12 @@ class EdgeSet:
 
     def _count_slices(self) -> Tensor | None:
         graph = self._graph_of(self.edge_index)
-        in_place = (graph == graph.cummax(0).values).cumprod(0).bool()
+        in_place = (graph.diff(prepend=graph[:1]) < 0).cumsum(0) == 0
         # AddSelfLoops puts a batch's loops after all its graphs, where PyG's split leaves them out.
-        if (self.edge_index[0] != self.edge_index[1])[~in_place].any():
+        if ((self.edge_index[0] != self.edge_index[1]) & ~in_place).any():
             del self.data._slice_dict  # no split could be right, and without its table PyG refuses one
             return None
-        return boundaries(graph[in_place], self.num_graphs).cpu()
+        return boundaries(graph.where(in_place, self.num_graphs), self.num_graphs + 1)[:-1]
 
     def _graph_of(self, edge_index: Tensor) -> Tensor:
         source = edge_index[0].long()
@@ -293,7 +293,9 @@ class EdgeSet:
             if value.dim() == 0 or not isinstance(dim, int) or value.size(dim) != count:
                 return False
             own = slices_of(self.data, self.store).get(name)
-            return slices is None or own is None or own[-1] != count or torch.equal(own, slices.cpu())
+            if slices is None or own is None or own is slices:
+                return True
+            return bool(own[-1] != count) or torch.equal(own.to(slices.device), slices)
         if not _is_array(value):
             return False
         if slices is None or slices[-1] != count:
