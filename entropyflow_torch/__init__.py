@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .flow import context_entropy as context_entropy
     from .flow import edge_entropy as edge_entropy
     from .flow import entropy_flow as entropy_flow
+    from .flow import node_entropy as node_entropy
     from .flow import walk_distributions as walk_distributions
     from .graph import GraphLike as GraphLike
     from .graph import NamedGraph as NamedGraph
@@ -48,6 +49,7 @@ _MODULE_OF = {
     "FlowResult": "flow",
     "edge_entropy": "flow",
     "context_entropy": "flow",
+    "node_entropy": "flow",
     "walk_distributions": "flow",
     "prune": "pruning",
     "PruneResult": "pruning",

@@ -1,6 +1,6 @@
 """What results share: a short repr, a table in notebooks, and pickles of plain values with a version."""
 
-from dataclasses import fields
+from functools import cached_property
 from html import escape
 from typing import Any
 
@@ -8,8 +8,18 @@ PICKLE_VERSION = 2  # those without one hold the package's inner classes
 
 
 def fields_of(instance: Any) -> dict[str, Any]:
-    """The fields of a dataclass. Unlike `asdict`, this copies nothing."""
-    return {field.name: vars(instance).get(field.name, field.default) for field in fields(instance)}
+    """What `instance` holds, less what it can compute again."""
+    derived = {
+        name for kind in type(instance).__mro__ for name, value in vars(kind).items() if type(value) is cached_property
+    }
+    return {name: value for name, value in vars(instance).items() if name not in derived}
+
+
+def restored(kind: Any, fields: dict[str, Any]) -> Any:
+    """The inverse of `fields_of`. A class whose fields have changed since migrates them in `__setstate__`."""
+    instance = object.__new__(kind)
+    getattr(instance, "__setstate__", vars(instance).update)(fields)
+    return instance
 
 
 class Summarised:

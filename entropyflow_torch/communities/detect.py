@@ -91,7 +91,7 @@ def _postponed_flow(given: Source, options: CommunityOptions, flow: FlowOptions)
     listing, weight = given.listing, given.listing.weight
     listing = replace(listing, weight=None if weight is None else weight.detach().clone())
     graph = given.graph.with_weight(given.graph.weight.detach())
-    return partial(_flow_result, replace(given, graph=graph, listing=listing, form=None), options, flow)
+    return partial(_flow_result, replace(given, graph=graph, listing=listing), options, flow)
 
 
 def partition(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from torch import Tensor
 
-from ..display import Summarised, fields_of
+from ..display import Summarised, fields_of, restored
 from ..flow import FlowResult
 from ..graph import Graph
 from ..graph.listing import Listing
@@ -18,7 +18,6 @@ from .hierarchy import refined_linkage, surgery_linkage
 from .network import Network
 
 if TYPE_CHECKING:
-    import networkx
     import pandas
 
 
@@ -93,26 +92,12 @@ class CommunityResult(Summarised):
             communities.setdefault(label, set()).add(name)
         return list(communities.values())
 
-    def annotate(self, graph: "networkx.Graph") -> None:
-        """Write `community` on the nodes of the NetworkX graph, and `flow_weight` and `entropy` on its edges.
+    def annotate(self, graph: Any) -> None:
+        """Write `community` on the nodes of `graph`, and all that `FlowResult.annotate` writes.
 
         This reads `flow`. For the communities alone, use `networkx.set_node_attributes` with `labels`.
-
-        Args:
-            graph: The graph in which these communities were found. It is changed in place.
-
-        Raises:
-            ValueError: If its nodes or edges are other than they were then.
         """
-        names = self.node_names
-        edges = [(names[one], names[other]) for one, other in self.flow.edge_index.T.tolist()]
-        if len(graph) != len(names) or list(graph) != list(names) or list(graph.edges()) != edges:
-            raise ValueError("annotate needs the NetworkX graph in which these communities were found, unchanged")
-        for name, label in zip(names, self.labels.tolist(), strict=True):
-            graph.nodes[name]["community"] = label
-        values = zip(graph.edges(data=True), self.flow.edge_weight.tolist(), self.flow.entropy.tolist(), strict=True)
-        for (_, _, attributes), weight, entropy in values:
-            attributes.update(flow_weight=weight, entropy=entropy)
+        self.flow._annotate(graph, {"community": self.labels})
 
     def linkage(self) -> np.ndarray:
         """The hierarchy of all nodes as a SciPy linkage matrix [nodes - 1, 4], computed at each call.
@@ -144,11 +129,11 @@ class CommunityResult(Summarised):
 
         shape, *labels = values["_hierarchy"]
         linkage, kind = (refined_linkage, Network) if labels else (surgery_linkage, Graph)
-        values["_hierarchy"] = partial(linkage, kind(**shape), *labels)  # type: ignore[arg-type]
+        values["_hierarchy"] = partial(linkage, restored(kind, shape), *labels)
         values["flow_options"] = values["flow_options"] and FlowOptions(**values["flow_options"])
         if isinstance(values["flow"], list):
             graph, listing, source, options, settings = values["flow"]
-            given: Source = Source(Graph(**graph), Listing(**listing), **source)
+            given: Source = Source(restored(Graph, graph), restored(Listing, listing), **source)
             values["flow"] = partial(_flow_result, given, CommunityOptions(**options), FlowOptions(**settings))
         return values
 

@@ -1,6 +1,6 @@
 """The flow: `steps` takes them on a `Graph`, and `functions` are what users call."""
 
-from .functions import context_entropy, edge_entropy, entropy_flow, walk_distributions
+from .functions import context_entropy, edge_entropy, entropy_flow, node_entropy, walk_distributions
 from .result import FlowResult
 
-__all__ = ["FlowResult", "context_entropy", "edge_entropy", "entropy_flow", "walk_distributions"]
+__all__ = ["FlowResult", "context_entropy", "edge_entropy", "entropy_flow", "node_entropy", "walk_distributions"]

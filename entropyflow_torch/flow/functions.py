@@ -152,6 +152,37 @@ def context_entropy(
 
 
 @uncompiled
+def node_entropy(
+    graph: GraphLike,
+    edge_weight: Values | str | None = None,
+    *,
+    entropy: Entropy = "paper",
+    alpha: float | Tensor | None = None,
+    divergence: Divergence = "symmetric",
+    horizon: int | None = None,
+    weights_are: WeightMeaning = "strength",
+    num_nodes: int | None = None,
+    device: Device = None,
+    dtype: torch.dtype | None = None,
+    backend: Backend = "auto",
+    max_memory: int | str | None = None,
+) -> Tensor:
+    """The mean entropy of each node's edges [nodes], or 0 for a node without any. Each neighbour counts once.
+
+    `entropy` chooses between `edge_entropy` and `context_entropy`, whose other arguments and errors these are.
+
+    Examples:
+        >>> node_entropy(torch.tensor([[0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5]])).round(decimals=2)
+        tensor([0.6400, 0.6400, 1.3500, 1.3500, 0.6400, 0.6400])
+    """
+    walk = {"entropy": entropy, "alpha": alpha, "divergence": divergence, "horizon": horizon}
+    options = FlowOptions.of(steps=0, backend=backend, max_memory=max_memory, **walk)
+    given = read(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are).warn()
+    walked = given.walked(weights_are)
+    return walked.node_means(make_engine(walked, options).entropy(walked.weight)).to(given.dtype)
+
+
+@uncompiled
 def entropy_flow(
     graph: GraphLike,
     edge_weight: Values | str | None = None,

@@ -1,14 +1,16 @@
 """What a flow returns."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import torch
 from torch import Tensor
 
 from ..display import Summarised
-from ..graph.source import Source
+from ..graph import NamedGraph
+from ..graph.source import Source, read
 from ..options import FlowOptions
 from .steps import FlowState, check_no_overflow
 
@@ -16,8 +18,81 @@ if TYPE_CHECKING:
     import pandas
 
 
+def edge_frame(
+    edge_index: Tensor, names: Sequence[Hashable] | None, columns: Mapping[str, Tensor]
+) -> "pandas.DataFrame":
+    """One row for each edge: `source`, `target` and the `columns`."""
+    import pandas
+
+    ends = edge_index.cpu().numpy()
+    source, target = ends if names is None else pandas.Series(list(names)).to_numpy()[ends]
+    widened = {name: values.float() if values.element_size() == 2 else values for name, values in columns.items()}
+    arrays = {name: values.detach().cpu().numpy() for name, values in widened.items()}
+    return pandas.DataFrame({"source": source, "target": target, **arrays})
+
+
+class EdgeResult(Summarised):
+    """What every flow's result offers. `_measure` names the field that drove the flow."""
+
+    edge_weight: Tensor
+    edge_index: Tensor
+    node_names: Sequence[Hashable] | None
+    __slots__ = ("_input",)  # the caller's graph, which is no field and so in no pickle
+    _measure = "entropy"
+
+    def _of(self, source: Source) -> Self:
+        object.__setattr__(self, "_input", source.form and source.form.original)
+        return self
+
+    @cached_property
+    def graph(self) -> Any:
+        """A copy of the input with the flowed weights as its weights, and with the edges' values of `annotate`.
+
+        An `edge_index` comes back as it is. A result that was saved or pickled gives a `NamedGraph`.
+        """
+        graph, weight = getattr(self, "_input", None), self.edge_weight.detach()
+        if graph is None:
+            count = int(self.edge_index.max()) + 1 if len(weight) else 0
+            graph = NamedGraph(self.node_names or range(count), self.edge_index.cpu())
+        return self._source(graph).form.weighted({"weight": weight, **self._of_edges()})
+
+    def annotate(self, graph: Any) -> None:
+        """Write `flow_weight` and the entropy on the edges of `graph`, and the entropy's mean on its nodes.
+
+        A PyG `Data` gets the latter two as `edge_entropy` and `node_entropy`. A Ricci flow writes `curvature`.
+
+        Args:
+            graph: The NetworkX, igraph or PyG graph that flowed, or its table of edges. It is changed in place.
+
+        Raises:
+            ValueError: If its nodes or edges are other than they were then.
+        """
+        self._annotate(graph, {})
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """One row for each edge: `source`, `target`, `weight`, and `entropy` or `curvature`."""
+        columns = {"weight": self.edge_weight, self._measure: getattr(self, self._measure)}
+        return edge_frame(self.edge_index, self.node_names, columns)
+
+    def _annotate(self, graph: Any, of_nodes: Mapping[str, Tensor]) -> None:
+        source, of_edges = self._source(graph), self._of_edges()
+        means = source.node_means(of_edges[self._measure].to(source.edge_of_listing.device))
+        source.form.annotate({self._measure: means, **of_nodes}, of_edges)
+
+    def _of_edges(self) -> dict[str, Tensor]:
+        return {"flow_weight": self.edge_weight.detach(), self._measure: getattr(self, self._measure).detach()}
+
+    def _source(self, graph: Any) -> Source:
+        source = read(graph, "none")
+        names = source.node_names, self.node_names
+        has_other_names = names[0] is not None and names[1] is not None and list(names[0]) != list(names[1])
+        if has_other_names or not torch.equal(source.listing.edge_index.cpu(), self.edge_index.cpu()):
+            raise ValueError("this needs the graph that the result is from, unchanged")
+        return source
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class FlowResult(Summarised):
+class FlowResult(EdgeResult):
     """The end of a flow. Per-edge values follow the caller's edges, in the caller's order.
 
     Attributes:
@@ -62,21 +137,7 @@ class FlowResult(Summarised):
             given.weight_per_listing(torch.stack([state.length for state in states])) if history else None,
             given.per_listing(torch.stack([state.entropy for state in states])) if history else None,
             last.entropy_kind,
-        )
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """One row for each edge: `source`, `target`, `weight`, `entropy`."""
-        import pandas
-
-        source, target = self.edge_index.cpu().numpy()
-        if self.node_names is not None:
-            names = pandas.Series(list(self.node_names)).to_numpy()
-            source, target = names[source], names[target]
-        weight, entropy = (
-            values.detach().cpu().to(torch.promote_types(values.dtype, torch.float32)).numpy()
-            for values in (self.edge_weight, self.entropy)
-        )
-        return pandas.DataFrame({"source": source, "target": target, "weight": weight, "entropy": entropy})
+        )._of(given)
 
     def _facts(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"edges": self.edge_weight.numel(), "steps": self.steps}

@@ -58,12 +58,16 @@ def merge(
     return graph, listing, edge_of_listing, dtype, was_zero, has_loops, notices
 
 
-def checked_lengths(listing: Listing, values: Tensor, name: str, may_be_zero: Tensor | None) -> Tensor:
-    """Positive `values` [listings] beside the listing, where a 0 that is allowed becomes the least of the others."""
+def checked_lengths(listing: Listing, values: Tensor, name: str, was_zero: Tensor | None, any_sign: bool) -> Tensor:
+    """`values` [listings] beside the listing. If positive but for zeros that `was_zero` explains, those are raised."""
     lengths = _one_per_listing(listing, values.to(listing.edge_index.device), name)
-    if may_be_zero is None:
-        return _check_positive(listing, lengths, name)
-    return _without_zero_distances(listing, _check_positive(listing, lengths, name, may_be_zero & (lengths == 0)))
+    excused = None if was_zero is None else was_zero & (lengths == 0)
+    if any_sign and _first_unusable(lengths if excused is None else lengths.masked_fill(excused, 1)) is not None:
+        if (position := _first_unusable(lengths.double().abs() + 1)) is not None:
+            raise ValueError(f"{name} is not finite in {lengths.dtype} on edge {position} {listing.ends(position)}")
+        return lengths
+    _check_positive(listing, lengths, name, excused)
+    return lengths if excused is None else _without_zero_distances(listing, lengths)
 
 
 def resolve_device(device: torch.device | str | int) -> torch.device:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 import numpy as np
 from torch import Tensor
 
+from ..display import fields_of
+from .groups import group_mean
 from .topology import Topology
 
 if TYPE_CHECKING:
@@ -104,7 +106,7 @@ class Graph:
         return graph
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "topology"}
+        return fields_of(self)
 
     def graph_of_node(self) -> Tensor:
         return self.edge_index.new_zeros(self.num_nodes) if self.batch is None else self.batch
@@ -119,6 +121,10 @@ class Graph:
         """The total weight at each node [nodes]; a self-loop counts twice."""
         source, target = self.edge_index
         return (2 * self.loop_weight()).index_add_(0, source, self.weight).index_add_(0, target, self.weight)
+
+    def node_means(self, values: Tensor) -> Tensor:
+        """The mean [nodes] of the `values` [edges] on each node's edges, or 0 where it has none."""
+        return group_mean(values.double().repeat(2), self.edge_index.flatten(), self.num_nodes).to(values.dtype)
 
     def per_graph(self, values: Tensor) -> Tensor:
         """The sum [graphs] of `values` [nodes]."""

@@ -11,6 +11,7 @@ from torch import Tensor
 from ..options import WEIGHT_MEANINGS, check_choice
 from .convert import Device, checked_lengths, merge
 from .forms import Form, form_of
+from .labels import number_labels
 from .listing import Listing, as_tensor
 from .model import Graph
 from .notices import FUNCTION, Notice, Wording, warn_caller
@@ -71,10 +72,26 @@ class Source(Generic[Adapter]):
             return spread
         return torch.where(self.is_loop, 1.0 if listed is None else listed.to(self.dtype), spread)
 
-    def checked_per_listing(self, values: Any, name: str) -> Tensor:
-        """The caller's lengths [listings] on the graph's device, checked as weights are: 0 only where those were."""
-        lengths = checked_lengths(self.listing, as_tensor(values, name), name, self.was_zero)
+    def checked_per_listing(self, values: Any, name: str, any_sign: bool = False) -> Tensor:
+        """The caller's lengths [listings] on the graph's device: finite, and 0 or less only where the weights were."""
+        lengths = checked_lengths(self.listing, as_tensor(values, name), name, self.was_zero, any_sign)
         return lengths if self.was_zero is None else lengths.masked_fill(self.was_zero & self.is_loop, 0)
+
+    def node_means(self, listed: Tensor) -> Tensor:
+        """The mean [nodes] of the values `listed` [listings] on each node's edges, or 0 where it has none."""
+        graph = self.graph
+        values = listed.new_zeros(graph.num_edges + 1).index_put_((self.edge_of_listing,), listed.detach())[:-1]
+        return graph.node_means(values)
+
+    def labels(self, labels: Any) -> Tensor:
+        """The group of each node [nodes] from any form of `Labels`, negative for an unlabelled one."""
+        if isinstance(labels, str):
+            if labels not in (attributes := self.form.node_attributes()):
+                held = ", ".join(map(repr, attributes)) or "no attributes"
+                raise ValueError(f"labels is {labels!r}, but the graph's nodes have {held}")
+            labels = attributes[labels]
+        names = range(self.graph.num_nodes) if self.node_names is None else self.node_names
+        return number_labels(labels, names).to(self.edge_of_listing.device)
 
     def without(self, keep: Tensor) -> Any:
         """A copy of the caller's graph with only the edges in `keep` [listings]."""

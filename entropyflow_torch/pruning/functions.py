@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -11,12 +11,16 @@ from torch import Tensor
 
 from ..display import Summarised
 from ..engine import make_engine
+from ..flow.result import edge_frame
 from ..graph import Graph, GraphLike
 from ..graph.groups import boundaries
 from ..graph.notices import warn_caller
 from ..graph.source import Source, read
 from ..options import Backend, FlowOptions, WeightMeaning, check_between
 from .rule import kept_edges
+
+if TYPE_CHECKING:
+    import pandas
 
 HORIZON = 2
 OF_WEIGHTS = ("unused weights", "averaged weights")  # notices that do not concern pruning, which only hands them back
@@ -35,6 +39,7 @@ class PruneResult(Summarised):
         removed: The ends of each removed edge [2, removed] as node positions, once each, by falling score.
         new_components: How many more components the graph has now.
         node_names: The name of each node, if the input has names.
+        edge_index: The caller's edges [2, edges], which `keep` and `score` follow.
 
     Examples:
         >>> import networkx as nx
@@ -49,6 +54,13 @@ class PruneResult(Summarised):
     removed: Tensor
     new_components: int
     node_names: Sequence[Hashable] | None = None
+    edge_index: Tensor | None = None
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """One row for each of the caller's edges: `source`, `target`, `score`, `keep`."""
+        if self.edge_index is None:
+            raise ValueError("this result was pickled by a release that kept no list of the edges; prune again")
+        return edge_frame(self.edge_index, self.node_names, {"score": self.score, "keep": self.keep})
 
     def _facts(self) -> dict[str, Any]:
         share = (~self.keep).sum().item() / max(len(self.keep), 1)
@@ -112,7 +124,8 @@ def prune(
     whole, keep = given.graph, given.spread(stays, True)
     removed = whole.edge_index[:, ~stays][:, score[~stays].argsort(descending=True, stable=True)]
     parts = _count_components(whole, stays) - _count_components(whole, slice(None)) if removed.numel() else 0
-    return PruneResult(given.without(keep), keep, given.spread(score), removed, parts, given.node_names)
+    listed = given.node_names, given.listing.edge_index
+    return PruneResult(given.without(keep), keep, given.spread(score), removed, parts, *listed)
 
 
 def check_share(share: float | None) -> None:

@@ -1,19 +1,19 @@
 """The sweep: the scores of surgery at every cutoff, in one pass."""
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from ..display import Summarised, fields_of
-from ..flow import FlowResult
+from ..display import Summarised, fields_of, restored
+from ..flow.result import EdgeResult
 from ..graph import Graph, GraphLike, Values
 from ..graph.convert import Device
+from ..graph.groups import group_max
+from ..graph.labels import Labels
 from ..graph.listing import as_tensor
+from ..graph.notices import warn_caller
 from ..graph.source import Source, read
 from ..graph.strengths import as_strengths
 from ..options import WeightMeaning
@@ -33,7 +33,8 @@ class SweepResult(Summarised):
         cutoffs: The cutoffs [rows], in float64 like the scores.
         num_communities: The number of components [rows].
         modularity: Newman's [rows], on the uncut graph with its input weights.
-        cut_modularity: The paper's Q [rows]: modularity on the graph after surgery, with the flowed weights.
+        cut_modularity: The paper's Q [rows]: modularity on the graph after surgery, with the flowed weights, or
+            with the input's if any of those is negative.
         ari: The adjusted Rand index [rows], if labels were given.
         nmi: The normalised mutual information [rows], if labels were given.
         batch: The graph of each row, if the input was a `Batch`.
@@ -51,13 +52,20 @@ class SweepResult(Summarised):
     nmi: Tensor | None
     batch: Tensor | None
     _merges: Merges = field(kw_only=True)
+    _scores: Tensor | None = field(default=None, kw_only=True)  # ascending, if the merges hold their ranks from 1
 
-    def partition(self, cutoff: float | Tensor) -> Tensor:
+    def partition(self, cutoff: float | Tensor | None = None) -> Tensor:
         """The community of each node [nodes] at any cutoff, or at one for each graph of a `Batch`.
 
-        Communities are numbered from 0 in the order of their first nodes, on through a whole `Batch`.
+        The default is the highest cutoff of best `modularity`. Communities are numbered from 0 in the order of their
+        first nodes, on through a whole `Batch`.
         """
-        return partition_at(self._merges, cutoff)
+        if cutoff is None:
+            graph = torch.zeros_like(self.num_communities) if self.batch is None else self.batch
+            graphs = len(self._merges.first_level)
+            is_best = self.modularity >= group_max(self.modularity, graph, graphs)[graph] - 1e-12
+            cutoff = group_max(self.cutoffs.where(is_best, -torch.inf), graph, graphs)
+        return partition_at(self._merges, _ranked(check_cutoffs(cutoff, self._merges), self._scores))
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row for each cutoff."""
@@ -71,7 +79,7 @@ class SweepResult(Summarised):
         return values | {"_merges": fields_of(self._merges)}
 
     def _from_plain(self, values: dict[str, Any]) -> dict[str, Any]:
-        return values | {"_merges": Merges(**values["_merges"])}
+        return values | {"_merges": restored(Merges, values["_merges"])}
 
     def _facts(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"cutoffs": len(self.cutoffs)}
@@ -85,9 +93,9 @@ class SweepResult(Summarised):
 
 def surgery_sweep(
     graph: GraphLike,
-    flowed_weight: FlowResult | Values,
+    flowed_weight: EdgeResult | Values,
     *,
-    labels: Values | Sequence[str] | None = None,
+    labels: Labels | None = None,
     cutoffs: Values | float | None = None,
     edge_weight: Values | str | None = None,
     weights_are: WeightMeaning = "strength",
@@ -99,9 +107,10 @@ def surgery_sweep(
 
     Args:
         graph: Any form that `entropy_flow` takes. Each graph of a `Batch` is swept on its own.
-        flowed_weight: What `entropy_flow` returned, or its `edge_weight`: a positive value for each of the
-            graph's edges. Repeated listings of an edge share one value and do not add up.
-        labels: The known group of each node, for `ari` and `nmi`. Negative values are not scored.
+        flowed_weight: What a flow returned, or any score for each of the graph's edges that is high on those to cut,
+            such as an entropy or minus a curvature. Repeated listings of an edge share one value and do not add up.
+        labels: The known group of each node, for `ari` and `nmi`: an array, the name of an attribute of the nodes, a
+            dict from nodes, or a list of sets. Nodes with a negative label or none are not scored.
         cutoffs: The cutoffs to score, in any order. The default is every distinct weight, ascending.
         edge_weight: The input weights, which `modularity` uses. The default is the graph's own, or else 1.
         weights_are: With "distance", `modularity` uses the reciprocals of the input weights.
@@ -128,63 +137,54 @@ def surgery_sweep(
     ).warn()
     strengths = given.strengths(weights_are)
     flowed, flowed_loops = _merge_flowed(given, flowed_weight, dtype)
-    known = None if labels is None else _check_labels(labels, flowed)
+    known = None if labels is None else given.labels(labels)
+    scores, weighed = None, as_strengths(flowed, loop_weight=flowed_loops.clamp(min=0))
+    if flowed.num_edges and (least := float(flowed.weight.min())) <= 0:  # merges take positive weights
+        scores, rank = flowed.weight.unique(return_inverse=True)
+        flowed, weighed = flowed.with_weight(rank.double() + 1), strengths if least < 0 else weighed
     merges = Merges.of(flowed)
     if cutoffs is None:
         levels = merges.distinct_levels()
-        cutoffs = merges.weight[levels].double()
+        cutoffs = merges.weight[levels]
+        cutoffs = (cutoffs if scores is None else torch.nn.functional.pad(scores, (1, 0))[cutoffs.long()]).double()
     else:
         cutoffs = check_cutoffs(cutoffs, merges)
         graphs = torch.arange(flowed.num_graphs, device=cutoffs.device).repeat_interleave(len(cutoffs))
         cutoffs = cutoffs.repeat(flowed.num_graphs)
-        levels = merges.levels_at(graphs, cutoffs)
+        levels = merges.levels_at(graphs, _ranked(cutoffs, scores))
     ari, nmi = (None, None) if known is None else (curve[levels] for curve in metrics.agreement_curves(merges, known))
     return SweepResult(
         cutoffs,
         metrics.count_curve(merges)[levels],
         metrics.modularity_curve(merges, strengths)[levels],
-        metrics.cut_modularity_curve(merges, as_strengths(flowed, loop_weight=flowed_loops))[levels],
+        metrics.cut_modularity_curve(merges, weighed)[levels],
         ari,
         nmi,
         None if flowed.batch is None else merges.graph_of_level[levels],
         _merges=merges,
+        _scores=scores,
     )
 
 
-def _check_labels(labels: Any, graph: Graph) -> Tensor:
-    if not isinstance(labels, Tensor) and (names := np.asarray(labels)).dtype.kind in "US":
-        labels = np.unique(names, return_inverse=True)[1]
-    known = as_tensor(labels, "labels").detach()
-    if known.shape not in ((graph.num_nodes,), (graph.num_nodes, 1)):
-        raise ValueError(
-            f"labels must hold one value for each of the {graph.num_nodes} nodes; got shape {list(known.shape)}"
-        )
-    if known.is_complex() or (known.is_floating_point() and (known.frac() != 0).any()):
-        raise ValueError("labels must be whole numbers, negative for an unlabelled node")
-    known = known.flatten().to(graph.weight.device, torch.long)
-    if not (known >= 0).any():
-        raise ValueError("labels marks every node as unlabelled, so there is nothing to score")
-    return known
+def _ranked(cutoffs: Tensor, scores: Tensor | None) -> Tensor:
+    return cutoffs if scores is None else torch.searchsorted(scores, cutoffs.to(scores.dtype), right=True).double()
 
 
 def _merge_flowed(given: Source, flowed_weight: Any, dtype: torch.dtype | None) -> tuple[Graph, Tensor]:
     """The graph with its flowed weights, and the flowed weight of each node's self-loops [nodes]."""
-    if isinstance(flowed_weight, FlowResult):
+    if isinstance(flowed_weight, EdgeResult):
         flowed_weight = flowed_weight.edge_weight
-    listed = given.checked_per_listing(flowed_weight, "flowed_weight").detach()
+    listed = as_tensor(flowed_weight, "flowed_weight").detach()
     listed = listed.to(dtype or (listed.dtype if listed.is_floating_point() else torch.float64))
-    listed = given.checked_per_listing(listed, f"flowed_weight in {listed.dtype}")
+    listed = given.checked_per_listing(listed, "flowed_weight", any_sign=True)
     listed = listed.to(torch.promote_types(listed.dtype, torch.float32))
     start = listed.new_zeros(given.graph.num_edges + 1)
     low, high = (
         start.scatter_reduce(0, given.edge_of_listing, listed, pick, include_self=False)[:-1]
         for pick in ("amin", "amax")
     )
-    if differ := int((high - low > 1e-6 * high).sum()):
-        warnings.warn(
-            f"the listings of {differ} edge(s) differ in flowed_weight; each takes the middle of its range",
-            stacklevel=3,
-        )
+    if differ := int((high - low > 1e-6 * high.abs()).sum()):
+        warn_caller(f"the listings of {differ} edge(s) differ in flowed_weight; each takes the middle of its range")
     # The flow leaves each self-loop as it was listed, so they merge as the input's do.
     loops = listed.new_zeros(given.graph.num_nodes).scatter_reduce_(
         0,

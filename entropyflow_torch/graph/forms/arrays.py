@@ -1,5 +1,6 @@
 """An `edge_index`, and the sparse matrices of SciPy, torch and torch_sparse, whose listings are the stored entries."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ class EdgeIndexForm(Form):
     def without(self, keep: Tensor) -> Any:
         return self.original[:, keep if isinstance(self.original, Tensor) else keep.cpu().numpy()]
 
+    def weighted(self, of_edges: Mapping[str, Tensor]) -> Any:
+        return self.original
+
 
 class ScipyForm(Form):
     def __init__(self, matrix: Any, chosen: str | None) -> None:
@@ -28,6 +32,10 @@ class ScipyForm(Form):
 
     def without(self, keep: Tensor) -> Any:
         return self._rebuilt(keep.cpu().numpy(), self._coo.data)
+
+    def weighted(self, of_edges: Mapping[str, Tensor]) -> Any:
+        weight = _shared_among_repeats(self.listing, of_edges["weight"]).cpu().double().numpy()
+        return self._rebuilt(np.ones(len(weight), bool), weight)
 
     def _rebuilt(self, mask: np.ndarray, values: np.ndarray) -> Any:
         matrix, coo = self.original, self._coo
@@ -46,6 +54,17 @@ class TorchMatrixForm(Form):
     def without(self, keep: Tensor) -> Any:
         index, values = entries_of(self.original)
         return matrix_like(self.original, index[:, keep], None if values is None else values[keep])
+
+    def weighted(self, of_edges: Mapping[str, Tensor]) -> Any:
+        weight = _shared_among_repeats(self.listing, of_edges["weight"])
+        return matrix_like(self.original, self.listing.edge_index.to(weight.device), weight)
+
+
+def _shared_among_repeats(listing: Listing, weight: Tensor) -> Tensor:
+    """Each listing of an edge has the whole edge's `weight`, and a matrix would add them up."""
+    row, column = listing.edge_index.to(weight.device).long()
+    _, entry, count = (row * (listing.num_nodes or 0) + column).unique(return_inverse=True, return_counts=True)
+    return weight / count[entry].where(row != column, 1)
 
 
 def plain_index(edge_index: Any) -> Tensor:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from ..listing import Listing, as_tensor
@@ -22,6 +23,19 @@ class Form(ABC):
     @abstractmethod
     def without(self, keep: Tensor) -> Any:
         """A copy with all the nodes, and with the edges in `keep` [listings], their order and their attributes."""
+
+    def weighted(self, of_edges: Mapping[str, Tensor]) -> Any:
+        """A copy whose weights are `of_edges["weight"]`, with the other values [listings] where it can hold them."""
+        whole = self.without(torch.ones_like(of_edges["weight"], dtype=torch.bool))
+        type(self)(whole, "none").annotate({}, of_edges)  # type: ignore[arg-type]
+        return whole
+
+    def annotate(self, of_nodes: Mapping[str, Tensor], of_edges: Mapping[str, Tensor]) -> None:
+        raise TypeError(f"a {type(self.original).__name__} of this kind holds no attributes; use to_frame()")
+
+    def node_attributes(self) -> Mapping[Any, Any]:
+        """The values [nodes] of each attribute of the nodes."""
+        return {}
 
     def _weigh(self, chosen: str | None, attributes: Mapping[Any, Any], usual: str | None = None) -> None:
         """Take the `chosen` attribute as the weights, or else the listing's own, or else the `usual` attribute."""

@@ -1,5 +1,6 @@
 """The graphs of NetworkX and igraph."""
 
+from collections.abc import Mapping
 from itertools import compress
 from typing import Any
 
@@ -28,6 +29,16 @@ class NetworkxForm(Form):
         pruned.remove_edges_from(compress(self.original.edges, (~keep).tolist()))
         return pruned
 
+    def annotate(self, of_nodes: Mapping[str, Tensor], of_edges: Mapping[str, Tensor]) -> None:
+        for items, columns in ((self.original.nodes, of_nodes), (self.original.edges, of_edges)):
+            for name, values in columns.items():
+                for item, value in zip(items(data=True), values.tolist(), strict=True):
+                    item[-1][name] = value
+
+    def node_attributes(self) -> Mapping[Any, Any]:
+        nodes = self.original.nodes.values()
+        return {key: [own.get(key) for own in nodes] for key in {key: None for own in nodes for key in own}}
+
 
 class IgraphForm(Form):
     def __init__(self, graph: Any, chosen: str | None) -> None:
@@ -47,6 +58,14 @@ class IgraphForm(Form):
         pruned = self.original.copy()
         pruned.delete_edges((~keep).nonzero().flatten().tolist())
         return pruned
+
+    def annotate(self, of_nodes: Mapping[str, Tensor], of_edges: Mapping[str, Tensor]) -> None:
+        for items, columns in ((self.original.vs, of_nodes), (self.original.es, of_edges)):
+            for name, values in columns.items():
+                items[name] = values.tolist()
+
+    def node_attributes(self) -> Mapping[Any, Any]:
+        return {key: self.original.vs[key] for key in self.original.vs.attributes()}
 
 
 def _one_way(index: np.ndarray, nodes: int) -> list[Notice]:

@@ -1,5 +1,6 @@
 """A `NamedGraph`, and a pandas table of edges or of a matrix."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -25,6 +26,14 @@ class NamedForm(Form):
         edges = graph.edge_index[:, keep]
         return replace(graph, edge_index=edges, edge_weight=weight, edge_attributes=attributes, summary="")
 
+    def weighted(self, of_edges: Mapping[str, Tensor]) -> Any:
+        attributes = {name: values.tolist() for name, values in of_edges.items() if name != "weight"}
+        weight, attributes = of_edges["weight"].cpu().double(), {**self.original.edge_attributes, **attributes}
+        return replace(self.original, edge_weight=weight, edge_attributes=attributes, summary="")
+
+    def node_attributes(self) -> Mapping[Any, Any]:
+        return self.original.node_attributes
+
 
 class TableForm(Form):
     def __init__(self, table: Any, chosen: str | None) -> None:
@@ -41,6 +50,18 @@ class TableForm(Form):
         if self._is_matrix:
             return self._with_entries(~mask, 0)
         return (self.original.loc[:, mask] if self._is_by_column else self.original[mask]).copy()
+
+    def weighted(self, of_edges: Mapping[str, Tensor]) -> Any:
+        weight = of_edges["weight"].cpu().double().numpy()
+        if self._is_matrix:
+            return self._with_entries(np.ones(len(weight), bool), weight)
+        return self.original if self._is_by_column else super().weighted(of_edges)
+
+    def annotate(self, of_nodes: Mapping[str, Tensor], of_edges: Mapping[str, Tensor]) -> None:
+        if self._is_matrix or self._is_by_column:
+            super().annotate(of_nodes, of_edges)
+        for name, values in of_edges.items():
+            self.original[name] = values.tolist()
 
     def _with_entries(self, which: np.ndarray, values: Any) -> Any:
         """A copy of the matrix with `values` in the cells of the listings `which`."""

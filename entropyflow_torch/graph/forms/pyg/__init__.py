@@ -4,7 +4,7 @@ This folder alone may use PyG's private names.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -72,6 +72,19 @@ class PygForm(Form):
         twin = PygForm(copy.copy(self.original), *self._settings)
         twin.listing = self.listing
         return twin.edit(keep)
+
+    def annotate(self, of_nodes: Mapping[str, Tensor], of_edges: Mapping[str, Tensor]) -> None:
+        # A Data has one set of names for its nodes and its edges.
+        device = self.listing.edge_index.device
+        if self.listing.num_nodes is None and of_nodes:
+            self.original.num_nodes = len(next(iter(of_nodes.values())))
+        for name, values in of_nodes.items():
+            self.set_node_values(f"node_{name}" if name in of_edges else name, values.to(device))
+        for name, values in of_edges.items():
+            self.set_edge_values(name if name == "flow_weight" else f"edge_{name}", values.to(device))
+
+    def node_attributes(self) -> Mapping[Any, Any]:
+        return self.original.to_dict()
 
     def edit(self, keep: Tensor, added: Tensor | None = None, fill_value: float = 0) -> Any:
         """Keep the edges in `keep` [listings], and add those in `added` [2, new] to the only edge type."""

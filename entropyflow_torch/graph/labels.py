@@ -1,0 +1,48 @@
+"""The known groups of nodes, in every form in which users hold them."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from torch import Tensor
+
+from .listing import as_tensor
+from .model import Values
+
+Labels: TypeAlias = Values | Sequence[str] | str | Mapping[Any, Hashable] | Iterable[Set[Any]]
+"""A label for each node, the name of the nodes' attribute that holds them, a dict from nodes, or a list of sets."""
+
+
+def number_labels(labels: Any, names: Sequence[Hashable]) -> Tensor:
+    """The group [nodes] of each of the nodes with these `names`, negative for an unlabelled one."""
+    if not isinstance(labels, Tensor | Mapping) and isinstance(labels, Iterable):
+        labels = labels if isinstance(labels, np.ndarray) and labels.dtype.kind in "biufc" else list(labels)
+        if len(labels) and isinstance(labels[0], Set):
+            groups, labels = labels, {node: number for number, group in enumerate(labels) for node in group}
+            if shared := [node for number, group in enumerate(groups) for node in group if labels[node] != number]:
+                raise ValueError(f"labels puts node {shared[0]!r} in several sets; give each node at most one")
+    if isinstance(labels, Mapping):
+        labels = [labels.get(name) for name in names]
+    if isinstance(labels, list) and not all(isinstance(label, Real | list | Tensor) for label in labels):
+        known = [label for label in labels if _is_label(label)]
+        is_numbered = all(isinstance(label, Real) for label in known)
+        number = {label: label if is_numbered else place for place, label in enumerate(sorted(set(known), key=str))}
+        labels = [number[label] if _is_label(label) else -1 for label in labels]
+    found = as_tensor(labels, "labels").detach()
+    if found.shape not in ((len(names),), (len(names), 1)):
+        raise ValueError(
+            f"labels must hold one value for each of the {len(names)} nodes; got shape {list(found.shape)}"
+        )
+    if found.is_complex() or (found.is_floating_point() and (found.frac() != 0).any()):
+        raise ValueError("labels must be whole numbers, negative for an unlabelled node")
+    if not (found >= 0).any():
+        raise ValueError(
+            f"labels marks every node as unlabelled, or names none; the nodes begin with {list(names[:3])}"
+        )
+    return found.flatten().long()
+
+
+def _is_label(value: Any) -> bool:
+    """False for None, NaN and pandas' NA."""
+    return value is not None and type(value).__name__ != "NAType" and value == value
