@@ -62,11 +62,13 @@ def checked_lengths(listing: Listing, values: Tensor, name: str, was_zero: Tenso
     """`values` [listings] beside the listing. If positive but for zeros that `was_zero` explains, those are raised."""
     lengths = _one_per_listing(listing, values.to(listing.edge_index.device), name)
     excused = None if was_zero is None else was_zero & (lengths == 0)
-    if any_sign and _first_unusable(lengths if excused is None else lengths.masked_fill(excused, 1)) is not None:
-        if (position := _first_unusable(lengths.double().abs() + 1)) is not None:
+    if not any_sign:
+        _check_positive(listing, lengths, name, excused)
+    elif not _is_usable(lengths if excused is None else lengths.masked_fill(excused, 1)):
+        if not (is_finite := lengths.isfinite()).all():
+            position = int(is_finite.byte().argmin())
             raise ValueError(f"{name} is not finite in {lengths.dtype} on edge {position} {listing.ends(position)}")
         return lengths
-    _check_positive(listing, lengths, name, excused)
     return lengths if excused is None else _without_zero_distances(listing, lengths)
 
 

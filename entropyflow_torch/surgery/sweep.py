@@ -186,10 +186,7 @@ def _merge_flowed(given: Source, flowed_weight: Any, dtype: torch.dtype | None) 
     if differ := int((high - low > 1e-6 * high.abs()).sum()):
         warn_caller(f"the listings of {differ} edge(s) differ in flowed_weight; each takes the middle of its range")
     # The flow leaves each self-loop as it was listed, so they merge as the input's do.
-    loops = listed.new_zeros(given.graph.num_nodes).scatter_reduce_(
-        0,
-        given.listing.edge_index[0, given.is_loop],
-        listed[given.is_loop],
-        "amax" if given.listing.weight is None else "sum",
-    )
+    loops, merge = listed.new_zeros(given.graph.num_nodes), "amax" if given.listing.weight is None else "sum"
+    if given.has_loops:
+        loops.scatter_reduce_(0, given.listing.edge_index[0], listed.where(given.is_loop, 0), merge)
     return given.graph.with_weight(low + (high - low) / 2), loops
