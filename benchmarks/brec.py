@@ -38,7 +38,7 @@ ENCODINGS = {
     "Random walks": lambda graphs: list(map(return_chances, graphs)),
     "`AddEntropyProfile`": ours(AddEntropyProfile(), "entropy_profile"),
     "`AddEntropyEncoding`": ours(AddEntropyEncoding()),
-    "its walk columns alone": ours(AddEntropyEncoding(statistics=[], steps=0)),
+    "its walk columns alone": ours(AddEntropyEncoding(columns="walk")),
     "its edge columns alone": ours(AddEntropyEncoding(), "edge_encoding"),
     "with random walks": lambda graphs: [
         torch.cat([data.entropy_encoding, return_chances(data)], 1)

@@ -1,11 +1,11 @@
-"""Entropy and the flow as layers, differentiable in the edge weights and in alpha.
+"""Entropy and the flow as layers, differentiable in the edge weights and in alpha, and an encoder of their columns.
 
 The backward pass recomputes the walks, so a step keeps only a few values for each edge, however deep the
 graph is. `torch.compile` takes the layers as custom operators.
 """
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -14,9 +14,14 @@ from torch import Tensor
 from .flow import operators
 from .graph import GraphLike
 from .graph.listing import is_instance
-from .options import Backend, Divergence, Entropy, FlowOptions, check_between
+from .options import Backend, Divergence, Entropy, FlowOptions, check_between, check_count
 
-__all__ = ["EdgeEntropy", "EntropyFlow"]
+if TYPE_CHECKING:
+    from .transforms import AddEntropyEncoding
+
+__all__ = ["EdgeEntropy", "EntropyEncoder", "EntropyFlow"]
+
+LEAST_DEVIATION = 1e-4  # a column that varies less is constant but for rounding
 
 
 class _EntropyModule(torch.nn.Module):
@@ -165,3 +170,87 @@ class EntropyFlow(_EntropyModule):
         walk = {"entropy": entropy, "alpha": alpha, "divergence": divergence, "horizon": horizon}
         checked = FlowOptions.of(steps=steps, step_size=step_size, backend=backend, max_memory=max_memory, **walk)
         super().__init__(checked, learn_alpha, ("steps", "step_size"))
+
+
+class EntropyEncoder(torch.nn.Module):
+    """Standardise the columns of an `AddEntropyEncoding`, and project the nodes' and the edges' to a model's width.
+
+    A call on a `Data` or `Batch` returns tensors [nodes, width] and [edges, width], to add to the embeddings of the
+    atom and bond types. The data stays as it is. Means and variances are those of all rows seen in training mode,
+    and are in the `state_dict`. A column that has not varied counts as 0, whatever it holds later.
+
+    Args:
+        width: The number of channels of both results.
+        transform: The transform that made the columns. Only their number and their attributes' names are kept.
+
+    Attributes:
+        nodes, edges: The two halves, each a module from a tensor [rows, columns] to one [rows, width].
+
+    Raises:
+        ValueError: If `transform` appends to `x` or `edge_attr`, and on a call if the data lacks its columns.
+
+    Examples:
+        >>> from torch_geometric.datasets import KarateClub
+        >>> from entropyflow_torch.transforms import AddEntropyEncoding
+        >>> transform = AddEntropyEncoding(columns="molecules")
+        >>> [part.shape for part in EntropyEncoder(64, transform)(transform(KarateClub()[0]))]
+        [torch.Size([34, 64]), torch.Size([156, 64])]
+    """
+
+    def __init__(self, width: int, transform: "AddEntropyEncoding") -> None:
+        super().__init__()
+        check_count("width", width, 1)
+        if not hasattr(transform, "edge_columns"):
+            raise TypeError(f"transform must be an AddEntropyEncoding; got {type(transform).__name__}")
+        if transform.attr_name is None or transform.edge_attr_name is None:
+            raise ValueError("the transform must not append to x or edge_attr; leave attr_name and edge_attr_name set")
+        self.nodes = _ColumnEncoder(transform.attr_name, len(transform.columns), width)
+        self.edges = _ColumnEncoder(transform.edge_attr_name, len(transform.edge_columns), width)
+
+    def reset_parameters(self) -> None:
+        """Draw the projections anew, and forget the statistics."""
+        self.nodes.reset_parameters()
+        self.edges.reset_parameters()
+
+    def forward(self, data: Any) -> tuple[Tensor, Tensor]:
+        return self.nodes(getattr(data, self.nodes.name, None)), self.edges(getattr(data, self.edges.name, None))
+
+
+class _ColumnEncoder(torch.nn.Module):
+    """Not a batch norm, under which a rare column, such as that of large rings, would change scale with each batch."""
+
+    rows_seen: Tensor
+    mean: Tensor
+    variance: Tensor
+
+    def __init__(self, name: str, columns: int, width: int) -> None:
+        super().__init__()
+        self.name = name
+        self.weight, self.bias = torch.nn.Parameter(torch.empty(width, columns)), torch.nn.Parameter(torch.empty(width))
+        self.register_buffer("rows_seen", torch.tensor(0))
+        self.register_buffer("mean", torch.empty(columns))
+        self.register_buffer("variance", torch.empty(columns))
+        self.reset_parameters()
+
+    def reset_parameters(self) -> None:
+        bound = max(len(self.mean), 1) ** -0.5  # as in torch's Linear, which warns if it has no columns
+        torch.nn.init.uniform_(self.weight, -bound, bound)
+        for zeros in (self.bias, self.rows_seen, self.mean):
+            torch.nn.init.zeros_(zeros)
+        torch.nn.init.ones_(self.variance)
+
+    def forward(self, columns: Tensor | None) -> Tensor:
+        if columns is None or columns.shape[1:] != self.mean.shape:
+            found = "none" if columns is None else f"shape {list(columns.shape)}"
+            raise ValueError(f"the encoder's transform gives {len(self.mean)} columns in {self.name!r}; got {found}")
+        columns = columns.to(torch.promote_types(self.mean.dtype, torch.float32))
+        if self.training and columns.numel():
+            self._observe(columns.detach())
+        scale = self.variance.rsqrt().where(self.variance > LEAST_DEVIATION**2, 0)
+        return torch.nn.functional.linear(((columns - self.mean) * scale).to(self.weight.dtype), self.weight, self.bias)
+
+    def _observe(self, columns: Tensor) -> None:
+        variance, mean = torch.var_mean(columns, 0, correction=0)
+        share, shift = columns.size(0) / self.rows_seen.add_(columns.size(0)).to(mean.dtype), mean - self.mean
+        self.variance.copy_((1 - share) * (self.variance + share * shift**2) + share * variance)
+        self.mean.add_(share * shift)

@@ -3,51 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch_geometric.data.datapipes import functional_transform
 
-from ..engine.walk_columns import WALK_COLUMNS, walk_summary
+from ..engine.walk_columns import walk_columns
 from ..flow.steps import run_flow
-from ..graph import Graph
-from ..options import ENTROPIES, Divergence, Entropy, FlowOptions, check_choice
+from ..graph.source import Source
+from ..options import Divergence, Entropy, FlowOptions, check_choice
 from .base import EntropyTransform, check_name
-from .statistics import STATISTICS, Statistic, node_statistics
+from .columns import ENTROPY_COLUMNS, RING_FLAGS, Selection, select
+from .statistics import STATISTICS, Statistic, write_statistics
 
 
-@functional_transform("add_entropy_encoding")
 @dataclass(eq=False, repr=False)
-class AddEntropyEncoding(EntropyTransform):
-    """Encode nodes and edges by their place in the graph (functional name: `add_entropy_encoding`).
-
-    An edge gets the four `edge_columns`: the paper's entropy and the context entropy, each at its own default
-    `alpha`, before and after its flow. A node gets the `columns`: statistics of those four over its edges, and what
-    the walk from it meets, hop by hop. Entropies and walk columns are taken as log(1 + v). Self-loops and nodes without
-    neighbours get zeros. No gradient passes through.
-
-    Args:
-        attr_name: Where the nodes' encoding goes. None appends it to `x`.
-        edge_attr_name: Where the edges' encoding goes. None appends it to `edge_attr`.
-        statistics: Which of "min", "max", "mean", "std" and "median" a node gets of each edge column.
-        steps, step_size: Of both flows.
-        horizon: End every walk after this many hops, at least 2. Use it on graphs of over some thousand nodes.
-
-    See `EntropyTransform` for the errors, and for the other settings but `entropy`, `alpha` and `divergence`.
-
-    Examples:
-        >>> from torch_geometric.data import Data
-        >>> edge_index = torch.tensor([[0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5]])
-        >>> transform = AddEntropyEncoding()
-        >>> two_triangles = transform(Data(edge_index=edge_index, num_nodes=6))
-        >>> two_triangles.entropy_encoding.shape, two_triangles.edge_encoding.shape
-        (torch.Size([6, 25]), torch.Size([7, 4]))
-        >>> two_triangles.entropy_encoding[:, transform.columns.index("eccentricity")].expm1().round()
-        tensor([3., 3., 2., 2., 3., 3.])
-    """
-
-    edge_columns: ClassVar[tuple[str, ...]] = ("paper", "paper_flowed", "context", "context_flowed")
+class _Settings(EntropyTransform):
+    """Apart, since `columns` is both an argument and the names of a node's columns, which no field can be."""
 
     attr_name: str | None = "entropy_encoding"
     _: KW_ONLY
@@ -55,10 +28,61 @@ class AddEntropyEncoding(EntropyTransform):
     statistics: Sequence[Statistic] = ("mean",)
     steps: int = 2
     step_size: float = 1.0
+    _asked: tuple[str, ...] = field(default=("default",), repr=False)
     # No settings here, where both entropies are used.
     entropy: Entropy = field(default="context", init=False, repr=False)
     alpha: float | None = field(default=None, init=False, repr=False)
     divergence: Divergence = field(default="symmetric", init=False, repr=False)
+
+
+class _EdgeColumns:
+    """The names of an edge's columns. Read on the class, those of the default."""
+
+    def __get__(self, transform: "AddEntropyEncoding | None", _: type) -> tuple[str, ...]:
+        return ENTROPY_COLUMNS if transform is None else transform._selection().of_edges
+
+
+@functional_transform("add_entropy_encoding")
+class AddEntropyEncoding(_Settings):
+    """Encode nodes and edges by their place in the graph (functional name: `add_entropy_encoding`).
+
+    By default an edge gets four columns: the paper's entropy and the context entropy, each at its own default `alpha`,
+    before and after its flow. A node gets 25: the means of those four over its edges, and what the walk from it meets,
+    hop by hop. All are taken as log(1 + v). Self-loops and nodes without neighbours get zeros. No gradient passes
+    through. `nn.EntropyEncoder` brings the columns into a model.
+
+    Args:
+        attr_name: Where the nodes' encoding goes. None appends it to `x`.
+        columns: A preset, a column's name, or a list of either. "molecules" adds rings by edge and longer ranges to
+            "default", and "walk" is the default's 21 walk columns alone. Only what they need is computed.
+        edge_attr_name: Where the edges' encoding goes, by default "edge_encoding". None appends it to `edge_attr`.
+        statistics: Which of "min", "max", "mean", "std" and "median" a preset gives a node of each entropy. The default
+            is the mean.
+        steps, step_size: Of both flows, by default 2 and 1.
+        horizon: End every walk after this many hops, at least 2. Use it on graphs of over some thousand nodes.
+
+    See `EntropyTransform` for the errors, and for the other settings but `entropy`, `alpha` and `divergence`.
+
+    Examples:
+        >>> from torch_geometric.data import Data
+        >>> edge_index = torch.tensor([[0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5]])
+        >>> two_triangles = AddEntropyEncoding()(Data(edge_index=edge_index, num_nodes=6))
+        >>> two_triangles.entropy_encoding.shape, two_triangles.edge_encoding.shape
+        (torch.Size([6, 25]), torch.Size([7, 4]))
+        >>> two_triangles = AddEntropyEncoding(columns=["eccentricity", "smallest_ring"])(two_triangles)
+        >>> two_triangles.entropy_encoding.expm1().T.round(), two_triangles.edge_encoding.expm1().T.round()
+        (tensor([[3., 3., 2., 2., 3., 3.]]), tensor([[3., 3., 3., 0., 3., 3., 3.]]))
+    """
+
+    def __init__(
+        self, attr_name: str | None = "entropy_encoding", *, columns: str | Sequence[str] | None = None, **settings: Any
+    ) -> None:
+        if columns is not None:
+            names = (columns,) if isinstance(columns, str) else columns
+            if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
+                raise ValueError(f"columns must be a name such as 'molecules', or a list of names; got {columns!r}")
+            settings["_asked"] = tuple(map(str, names))
+        super().__init__(attr_name, **settings)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,30 +97,57 @@ class AddEntropyEncoding(EntropyTransform):
         for statistic in self.statistics:
             check_choice("statistics", statistic, STATISTICS)
         self.statistics = tuple(self.statistics)
+        self._selection()
+        if self._asked == _Settings._asked:
+            del self._asked  # so the pickle is that of the time before there was a choice
+
+    def __repr__(self) -> str:
+        text = super().__repr__()
+        return text if self._asked == _Settings._asked else f"{text[:-1]}, columns={self._asked!r})"
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of a node's columns."""
-        return *(f"{column}_{name}" for column in self.edge_columns for name in self.statistics), *WALK_COLUMNS
+        return self._selection().of_nodes
 
-    @torch.no_grad()
+    edge_columns = _EdgeColumns()
+
     def forward(self, data: Any) -> Any:
         source = self._read(data)
-        graph = self._strengths(source)
-        of_edges = torch.stack([values for entropy in ENTROPIES for values in self._before_and_after(graph, entropy)])
-        of_edges = of_edges.clamp_(min=0).log1p_()  # [4, edges]
-        chosen = [STATISTICS.index(name) for name in self.statistics]
-        profiles = [node_statistics(graph.edge_index, values, graph.num_nodes)[:, chosen] for values in of_edges]
-        of_nodes = torch.cat([*profiles, walk_summary(graph, self.horizon).log1p_()], 1)
-        source.form.set_node_values(self.attr_name, of_nodes.to(source.dtype))
-        source.form.set_edge_values(self.edge_attr_name, source.per_listing(of_edges).T.contiguous())
+        of_nodes, of_edges = self.encode(source)
+        if self.attr_name or of_nodes.size(1):  # appending no columns would still turn integers into floats
+            source.form.set_node_values(self.attr_name, of_nodes)
+        if self.edge_attr_name or of_edges.size(1):
+            source.form.set_edge_values(self.edge_attr_name, of_edges)
         return data
 
-    def _before_and_after(self, graph: Graph, entropy: str) -> tuple[Tensor, Tensor]:
-        states = run_flow(graph, _with_entropy(self._options, entropy), keep="ends")
-        return states[0].entropy, states[-1].entropy
+    @torch.no_grad()
+    def encode(self, source: Source) -> tuple[Tensor, Tensor]:
+        """The columns of the nodes [nodes, columns] and of the listed edges [listings, edge columns]."""
+        graph, chosen, found = self._strengths(source), self._selection(), dict[str, Tensor]()
+        for entropy, flows in chosen.entropies:
+            states = run_flow(graph, _with_entropy(self._options, entropy, flows), keep="ends")
+            found[entropy], found[f"{entropy}_flowed"] = states[0].entropy, states[-1].entropy
+        of_nodes, walked = walk_columns(graph, self._options, chosen.of_nodes, chosen.walks_edges)
+        if walked is not None:
+            ring, found["smaller_side"] = walked
+            found["smallest_ring"] = ring
+            for name in chosen.rows:
+                if name in RING_FLAGS:
+                    found[name] = ring.clamp(max=max(RING_FLAGS.values())).eq_(RING_FLAGS[name])
+        rows = [found[name] for name in chosen.rows]
+        values = torch.stack(rows).clamp_(min=0).log1p_() if rows else graph.weight.new_empty(0, graph.num_edges)
+        of_nodes.log1p_()
+        if chosen.statistics:
+            write_statistics(graph.topology, values, chosen.statistics, of_nodes)
+        of_edges = source.per_listing(values[: len(chosen.of_edges)])
+        return of_nodes.to(source.dtype), of_edges.T.contiguous()
+
+    def _selection(self) -> Selection:
+        return select(self._asked, tuple(self.statistics))
 
 
 @lru_cache
-def _with_entropy(options: FlowOptions, entropy: str) -> FlowOptions:
-    return replace(options, entropy=entropy, alpha=FlowOptions(entropy=entropy).alpha)
+def _with_entropy(options: FlowOptions, entropy: str, flows: bool) -> FlowOptions:
+    alpha = FlowOptions(entropy=entropy).alpha
+    return replace(options, entropy=entropy, alpha=alpha, steps=options.steps if flows else 0)

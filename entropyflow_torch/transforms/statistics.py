@@ -1,70 +1,94 @@
 """Statistics over each node's edges."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..native.intrinsics import kernel
+from ..graph.topology import Topology
+from ..native.intrinsics import at, kernel, subroutine
 
 Statistic = Literal["min", "max", "mean", "std", "median"]
 STATISTICS = get_args(Statistic)
+_MIN, _MAX, _MEAN, _STD, _MEDIAN = range(len(STATISTICS))
 
 
 def node_statistics(edge_index: Tensor, values: Tensor, num_nodes: int) -> Tensor:
     """The `STATISTICS` [nodes, 5] of the `values` [edges] at each node. `edge_index` lists each edge once."""
-    if values.device.type != "cpu" or values.requires_grad:
-        return _with_tensors(edge_index, values, num_nodes)
-    # On a small graph the tensor version's thirty operators take longer than the entropy.
-    numbers, result = values.numpy().astype(np.float64), np.zeros((num_nodes, len(STATISTICS)))
-    scratch = np.zeros(num_nodes + 2, np.int64), np.empty(2 * len(numbers))
-    _fill(edge_index.contiguous().numpy(), numbers, numbers.argsort(), *scratch, result)
-    return torch.from_numpy(result).to(values.dtype)
+    result = values.new_empty(num_nodes, len(STATISTICS))
+    wanted = [(kind, 0, kind) for kind in range(len(STATISTICS))]
+    write_statistics(Topology(edge_index, num_nodes), values[None], wanted, result)
+    return result
+
+
+def write_statistics(topology: Topology, values: Tensor, wanted: Sequence[tuple[int, int, int]], out: Tensor) -> None:
+    """Each of `wanted` names a column of `out` [nodes, columns], a row of `values` [rows, edges] and a statistic."""
+    if values.is_cpu and not values.requires_grad:
+        # On a small graph the tensor version's operators take longer than the entropy.
+        start, _, edge = topology.on_host
+        _fill(start, edge, values.contiguous().numpy(), np.array(wanted), np.empty(values.size(1)), out.numpy())
+    elif len(out):
+        found = {kind: _with_tensors(topology, values, kind) for kind in {kind for *_, kind in wanted}}
+        for column, row, kind in wanted:
+            out[:, column] = found[kind][:, row]
 
 
 @kernel
-def _fill(edge_index: Any, values: Any, rising: Any, start: Any, by_node: Any, result: Any) -> None:
-    for edge in range(len(values)):
-        for end in range(2):
-            start[edge_index[end, edge] + 2] += 1
-    for node in range(len(result)):
-        start[node + 2] += start[node + 1]
-    for edge in rising:
-        for end in range(2):
-            by_node[start[edge_index[end, edge] + 1]] = values[edge]
-            start[edge_index[end, edge] + 1] += 1
-    for node in range(len(result)):
-        first, count = start[node], start[node + 1] - start[node]
-        if count:
-            total = squares = 0.0
-            for place in range(first, first + count):
-                total += by_node[place]
-            for place in range(first, first + count):
-                squares += (by_node[place] - total / count) ** 2
-            result[node, 0], result[node, 1] = by_node[first], by_node[first + count - 1]
-            result[node, 2], result[node, 3] = total / count, math.sqrt(squares / count)
-            result[node, 4] = (by_node[first + (count - 1) // 2] + by_node[first + count // 2]) / 2
+def _fill(start: Any, edge: Any, values: Any, wanted: Any, scratch: Any, out: Any) -> None:
+    own = at(scratch, 0)
+    for node in range(len(out)):
+        edges, count = at(edge, start[node]), start[node + 1] - start[node]
+        for place in range(len(wanted)):
+            row, kind = at(values, wanted[place, 1] * values.shape[1]), wanted[place, 2]
+            least, greatest, total = math.inf, -math.inf, 0.0
+            for arc in range(count):
+                own[arc] = row[edges[arc]]
+                least, greatest, total = min(least, own[arc]), max(greatest, own[arc]), total + own[arc]
+            value = least if kind == _MIN else greatest if kind == _MAX else total / count
+            if kind == _STD:
+                squares = 0.0
+                for arc in range(count):
+                    squares += (own[arc] - value) ** 2
+                value = math.sqrt(squares / count)
+            elif kind == _MEDIAN and count > 2:
+                _shell_sort(own, count)
+                value = (own[(count - 1) // 2] + own[count // 2]) / 2
+            out[node, wanted[place, 0]] = value if count else 0.0
 
 
-def _with_tensors(edge_index: Tensor, values: Tensor, num_nodes: int) -> Tensor:
-    values, order = values.sort()
-    node, by_node = edge_index.T.index_select(0, order).flatten().sort(stable=True)
-    values = values.index_select(0, by_node >> 1)  # [2 * edges], by node and then by value
-    degree = torch.bincount(node, minlength=num_nodes)
-    count = degree.clamp(min=1).to(values.dtype)
-    zeros = torch.zeros_like(count)
-    mean = zeros.index_add(0, node, values) / count
-    variance = zeros.index_add(0, node, (values - mean.index_select(0, node)).square()) / count
-    # The square root has no derivative at 0, which every leaf would hit.
-    deviation = variance.clamp(min=torch.finfo(values.dtype).tiny).sqrt() * variance.bool()
-    # Places count from 1, so that a node without edges can take the zero at place 0.
-    last = degree.cumsum(0)
-    half = degree >> 1
-    first = last - degree + 1
-    places = torch.stack([first, last, last - half, first + half]) * degree.bool()  # [4, nodes]
-    least, greatest, below, above = (
-        torch.nn.functional.pad(values, (1, 0)).index_select(0, places.flatten()).view_as(places)
-    )
-    return torch.stack([least, greatest, mean, deviation, below.lerp(above, 0.5)], 1)
+@subroutine
+def _shell_sort(values: Any, count: int) -> None:
+    """Numba's own sorts allocate, which on a few values takes most of their time."""
+    gap = count
+    while gap > 1:
+        gap = gap * 4 // 9 | 1
+        for end in range(gap, count):
+            place, value = end, values[end]
+            while place >= gap and values[place - gap] > value:
+                values[place], place = values[place - gap], place - gap
+            values[place] = value
+
+
+def _with_tensors(topology: Topology, values: Tensor, kind: int) -> Tensor:
+    """One statistic [nodes, rows], with no wait for the device and no atomic sum."""
+    start, _, edge = topology.on_device
+    by_arc, degree = values.T.index_select(0, edge), start.diff()[:, None]
+
+    def reduced(terms: Tensor, how: str) -> Tensor:
+        return torch.segment_reduce(terms, how, offsets=start, unsafe=True).where(degree > 0, 0)
+
+    if kind < _STD or not len(edge):
+        return reduced(by_arc, STATISTICS[min(kind, _MEAN)])
+    node = torch.repeat_interleave(degree[:, 0], output_size=len(edge))
+    if kind == _STD:
+        variance = reduced((by_arc - reduced(by_arc, "mean").index_select(0, node)).square(), "mean")
+        # The square root has no derivative at 0, which every leaf would hit.
+        return variance.clamp(min=torch.finfo(values.dtype).tiny).sqrt() * variance.bool()
+    by_arc, order = by_arc.sort(0)
+    by_arc = by_arc.gather(0, node[order].argsort(dim=0, stable=True))  # by node, and then by value
+    middles = (((start[:-1] + start[1:] - less) // 2).clamp(0, len(edge) - 1) for less in (1, 0))
+    below, above = (by_arc.index_select(0, middle) for middle in middles)
+    return below.lerp(above, 0.5).where(degree > 0, 0)

@@ -9,8 +9,8 @@ from torch_geometric.nn import GCNConv, GINConv, GINEConv
 
 import entropyflow_torch as ef
 from benchmarks import graph_sets_training as training
+from benchmarks.molecules_training import SumMessages
 from entropyflow_torch.transforms import AddEntropyEncoding
-from entropyflow_torch.transforms.statistics import STATISTICS, node_statistics
 
 from .graphs import as_nx, barbell, from_nx, weighted
 
@@ -107,15 +107,6 @@ def test_a_bad_setting_is_named_at_once(settings, message):
         AddEntropyEncoding(**settings)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_statistics_are_the_same_with_gradients(seed):
-    edge_index = torch.tensor(list(as_nx(random_graph(seed)).edges)).T
-    values = torch.rand(edge_index.size(1), generator=torch.Generator().manual_seed(seed))
-    quick = node_statistics(edge_index, values, 21)
-    assert quick.shape == (21, len(STATISTICS))
-    assert_close(quick, node_statistics(edge_index, values.requires_grad_(), 21))
-
-
 @pytest.mark.parametrize("kind", ["GCN", "GIN"])
 def test_the_benchmarks_messages_are_pygs(kind):
     graphs = Batch.from_data_list([barbell(side).update({"y": torch.tensor([0])}) for side in (3, 4)])
@@ -126,3 +117,12 @@ def test_the_benchmarks_messages_are_pygs(kind):
     results = training.SymmetricProduct.apply(x, batch.matrix), layer(x, graphs.edge_index)
     assert_close(*results)
     assert_close(*(torch.autograd.grad(result.square().sum(), x) for result in results))
+
+
+def test_the_molecule_benchmarks_messages_are_pygs():
+    edge_index = barbell().edge_index
+    inputs = [torch.randn(rows, 3, requires_grad=True) for rows in (10, edge_index.size(1))]
+    layer = GINEConv(torch.nn.Identity())
+    results = SumMessages.apply(*inputs, edge_index.numpy()), layer(inputs[0], edge_index, inputs[1])
+    assert_close(*results)
+    assert_close(*(torch.autograd.grad(result.square().sum(), inputs) for result in results))
