@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -52,7 +52,7 @@ class ImitatedGpu(TorchFunctionMode):
         return result, trips
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        start, kwargs, name = time.process_time(), dict(kwargs or {}), function.__name__
+        start, kwargs, name = time.thread_time(), dict(kwargs or {}), function.__name__
         tensors = [value for value in tree_leaves((args, kwargs)) if isinstance(value, Tensor)]
         comes_from_gpu, target = any(isinstance(value, OnGpu) for value in tensors), _target(name, args, kwargs)
         if name == "device" or not (comes_from_gpu or target == GPU):
@@ -67,7 +67,7 @@ class ImitatedGpu(TorchFunctionMode):
             for value in result if isinstance(result, tuple | list) else [result]:
                 if type(value) is Tensor and target != HOST and not any(value is given for given in tensors):
                     value.__class__ = OnGpu
-        self.trips.seconds += time.process_time() - start
+        self.trips.seconds += time.thread_time() - start
         return result
 
     def _moved(self, args: tuple, kwargs: dict, target: torch.device) -> Tensor:
@@ -113,14 +113,14 @@ def imitated_gpu(stand_in: Callable[..., None] | None = None) -> Iterator[Imitat
     gpu, launch = ImitatedGpu(), stand_in or Kernel.launch
 
     def counted_launch(kernel, programs, *arguments, **settings):
-        start = time.process_time()
+        start = time.thread_time()
         if not all(isinstance(value, OnGpu) for value in arguments if isinstance(value, Tensor)):
             raise RuntimeError(f"{kernel.name} was given a tensor on the host")
         with torch._C.DisableTorchFunction():
             plain = [value.as_subclass(Tensor) if isinstance(value, Tensor) else value for value in arguments]
             launch(kernel, programs, *plain, **settings)
         gpu.trips.launches[kernel.name] += 1
-        gpu.trips.seconds += time.process_time() - start
+        gpu.trips.seconds += time.thread_time() - start
 
     card = SimpleNamespace(name="imitation", major=8, minor=0, total_memory=MEMORY, is_integrated=0)
     answers = {
@@ -136,5 +136,6 @@ def imitated_gpu(stand_in: Callable[..., None] | None = None) -> Iterator[Imitat
     with ExitStack() as stack:
         for name, answer in answers.items():
             stack.enter_context(patch.object(torch.cuda, name, lambda *_, answer=answer: answer))
+        stack.enter_context(patch.object(torch.cuda, "device", nullcontext))
         stack.enter_context(patch.object(Kernel, "launch", counted_launch))
         yield stack.enter_context(gpu)
