@@ -17,7 +17,7 @@ from .. import __version__
 from .config import suggestion
 from .console import note
 
-COMMANDS = ("communities", "prune", "flow", "sweep", "batch", "inspect", "reproduce", "doctor")
+COMMANDS = ("communities", "prune", "flow", "sweep", "batch", "inspect", "compare", "reproduce", "doctor")
 FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 

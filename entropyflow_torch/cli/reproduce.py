@@ -12,7 +12,8 @@ from .console import format_table, note, print_result
 from .settings import DEVICE, add_settings, chosen_settings, flow_arguments
 
 if TYPE_CHECKING:
-    from ..paper.experiments import Row, Subject
+    from ..paper.experiments import Subject
+    from ..paper.tables import Table
 
 REPORT = "report.md"
 TABLES = ("results.csv", "table1_scores.csv", "table2_seconds.csv")
@@ -29,14 +30,16 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("--data", metavar="FOLDER", help="the data folder (default ENTROPYFLOW_DATA)")
     parser.add_argument("-o", "--output", metavar="FOLDER", help="write every figure and table of the paper here")
+    parser.add_argument("--full", action="store_true", help="run the Ricci flows on Facebook too, which takes minutes")
     add_settings(parser, Group("computing", (DEVICE,)))
 
 
 def run(args: argparse.Namespace) -> int:
     device = flow_arguments(chosen_settings(args)).get("device")
 
+    from ..paper import rivals
     from ..paper.experiments import PROTOCOLS, compute_rows, load_subjects
-    from ..paper.tables import results_table
+    from ..paper.tables import comparison_table, results_table, timing_table
 
     if args.data is not None and not Path(args.data).is_dir():
         raise NotADirectoryError(f"--data {args.data} is not a folder")
@@ -48,14 +51,17 @@ def run(args: argparse.Namespace) -> int:
     for name, cause in missing.items():
         warnings.warn(f"left out {name}: {cause}", stacklevel=1)
     rows = compute_rows(subjects)
-    files = [] if args.output is None else _write_folder(Path(args.output), subjects, rows, missing)
+    scores, times = list(rivals.score_entries(subjects, args.full)), list(rivals.time_entries(subjects, args.full))
+    tables = [results_table(rows), comparison_table(scores), timing_table(times)]
+    files = [] if args.output is None else _write_folder(Path(args.output), subjects, tables, missing)
 
-    table = results_table(rows)
-    lines = [format_table(table.header, table.rows), "", *table.notes]
+    parts = ["\n".join([table.title, "", format_table(table.header, table.rows), "", *table.notes]) for table in tables]
     if missing:
-        lines.append(f"not available, so left out: {', '.join(missing)}")
-    facts = {"rows": [asdict(row) for row in rows], "protocols": PROTOCOLS, "missing": missing, "files": files}
-    print_result(args.json, facts, "\n".join(lines))
+        parts.append(f"not available, so left out: {', '.join(missing)}")
+    records: dict[str, list[Any]] = {"rows": rows, "table1": scores, "table2": times}
+    facts = {name: list(map(asdict, entries)) for name, entries in records.items()}
+    about = {"protocols": PROTOCOLS, "table1_protocols": rivals.PROTOCOLS, "missing": missing, "files": files}
+    print_result(args.json, {**facts, **about}, "\n\n".join(parts))
     return 0
 
 
@@ -69,11 +75,9 @@ def _prepare_folder(folder: Path) -> None:
         check_writable(folder / name)
 
 
-def _write_folder(folder: Path, subjects: list["Subject"], rows: list["Row"], missing: dict[str, str]) -> list[str]:
+def _write_folder(folder: Path, subjects: list["Subject"], tables: list["Table"], missing: dict[str, str]) -> list[str]:
     from ..io.atomic import atomic_write
-    from ..paper.tables import comparison_table, results_table, timing_table
 
-    tables = results_table(rows), comparison_table(subjects, rows), timing_table(subjects)
     for name, table in zip(TABLES, tables, strict=True):
         with atomic_write(folder / name) as file:
             csv.writer(file, lineterminator="\n").writerows([table.header, *table.rows])

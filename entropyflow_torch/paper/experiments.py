@@ -1,24 +1,21 @@
 """The paper's scores, computed under its own protocol and under those that users face."""
 
-import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import networkx
 import torch
 from torch import Tensor
 
 from .. import datasets
-from ..communities import WeakStructureWarning, detect_communities
+from ..communities import detect_communities
 from ..flow import FlowResult, entropy_flow
 from ..graph import NamedGraph
 from ..graph.convert import Device
 from ..io import read_labels
 from ..io.atomic import StrPath
 from ..surgery.scores import agreement, best_scores
-from .published import CUTOFF_STEP, NETWORKS, TIMED_RUNS, TIMED_STEP_SIZE, TIMED_STEPS, Network, Scores
+from .published import CUTOFF_STEP, NETWORKS, Network, Scores
 
 PROTOCOLS = {
     "paper": "Ricci-flow weights; each score at its own best cutoff, ARI and NMI with the labels in hand",
@@ -27,7 +24,6 @@ PROTOCOLS = {
     "unit weights, no labels": "weights of 1; the one cutoff of best modularity (method surgery)",
     "default detector": "weights of 1 and no labels; method refined with its defaults, which is not the paper's",
 }
-MAX_GIRVAN_NEWMAN_EDGES = 1000  # it finds all shortest paths again for each edge that it removes
 
 
 @dataclass(frozen=True)
@@ -76,34 +72,6 @@ class Subject:
             yield self._blind_row("unit weights, no labels", method="surgery", **self._flow_arguments())
             yield self._blind_row("default detector", device=self.device)
 
-    def classical_scores(self) -> dict[str, Scores]:
-        """ARI, NMI and Newman's modularity of the paper's classical methods, which ignore the weights."""
-        graph = networkx.empty_graph(self.graph.num_nodes)
-        graph.add_edges_from(self.graph.edge_index.T.tolist())
-        partitions = {
-            "Greedy modularity": networkx.community.greedy_modularity_communities(graph),
-            "Label propagation": list(networkx.community.label_propagation_communities(graph)),
-        }
-        if self.graph.num_edges <= MAX_GIRVAN_NEWMAN_EDGES:
-            partitions["Girvan-Newman"] = next(networkx.community.girvan_newman(graph))
-        scores: dict[str, Scores] = {}
-        for method, communities in partitions.items():
-            found = torch.empty_like(self.labels)
-            for number, nodes in enumerate(communities):
-                found[list(nodes)] = number
-            match = agreement(self.labels, found)
-            scores[method] = match["ari"], match["nmi"], networkx.community.modularity(graph, communities)
-        return scores
-
-    def seconds(self) -> float:
-        """The mean time of the paper's timed flow, set-up included, after one run that compiles what it needs."""
-        times = []
-        for _ in range(TIMED_RUNS + 1):
-            start = time.perf_counter()
-            self.flow(steps=TIMED_STEPS, step_size=TIMED_STEP_SIZE).edge_weight.cpu()  # waits for a GPU
-            times.append(time.perf_counter() - start)
-        return sum(times[1:]) / TIMED_RUNS
-
     def _flow_arguments(self) -> dict[str, Any]:
         network = self.network
         return {"steps": network.steps, "step_size": network.step_size, "device": self.device, "dtype": torch.float64}
@@ -114,9 +82,7 @@ class Subject:
         return self._row(protocol, steps, published=published, **best)
 
     def _blind_row(self, protocol: str, **options: Any) -> Row:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", WeakStructureWarning)  # the row's own scores say as much
-            result = detect_communities(self.graph, **options)
+        result = detect_communities(self.graph, **options)
         scores = agreement(self.labels, result.labels)
         return self._row(protocol, result.flow.steps if result.used_flow else 0, modularity=result.modularity, **scores)
 

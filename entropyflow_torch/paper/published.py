@@ -11,6 +11,10 @@ CUTOFF_STEP = 0.01
 FIGURE_STEPS = 50
 TIMED_STEPS, TIMED_STEP_SIZE, TIMED_RUNS = 20, 0.01, 5
 
+# The rivals' protocols are those of their authors' programs, since the paper states none.
+RICCI_PROTOCOLS = {"dorf": "trimmed", "ndorf": "trimmed", "ndsrf": "trimmed", "rho": "cut", "rhon": "cut"}
+RICCI_STEP_SIZE, TRIMMED_STEPS, CUT_STEPS = 0.01, 100, 30
+
 
 @dataclass(frozen=True)
 class Network:
@@ -19,7 +23,9 @@ class Network:
     step_size: float
     before_flow: Scores
     after_flow: Scores
+    trimmed_share: float = 0.03  # of the edges, at each surgery of the protocol "trimmed"; at least one goes
     stand_in: bool = False  # whether our Ricci weights replace a file of the paper's that we lack
+    is_slow: bool = False  # whether its Ricci flows take minutes
 
     @property
     def unit_name(self) -> Name:
@@ -35,9 +41,9 @@ class Network:
 
 
 NETWORKS = (
-    Network("Karate", 30, 0.1, (0.38, 0.49, 0.67), (0.77, 0.68, 0.84)),
+    Network("Karate", 30, 0.1, (0.38, 0.49, 0.67), (0.77, 0.68, 0.84), trimmed_share=0),
     Network("Football", 5, 0.01, (0.89, 0.93, None), (0.91, 0.94, 0.91)),
-    Network("Facebook", 5, 0.01, (0.69, 0.71, 0.93), (0.69, 0.72, 0.96), stand_in=True),
+    Network("Facebook", 5, 0.01, (0.69, 0.71, 0.93), (0.69, 0.72, 0.96), stand_in=True, is_slow=True),
 )
 
 # Table 1 and Table 2, with one entry for each of NETWORKS.
