@@ -3,10 +3,10 @@
 try:
     import matplotlib  # noqa: F401
 except ImportError as error:
-    raise ImportError("figures need matplotlib: pip install matplotlib, or entropyflow-torch[plot]") from error
+    raise ImportError("figures need matplotlib: pip install matplotlib") from error
 
 from .charts import dendrogram, entropy_histogram, metrics_by_cutoff, metrics_by_step, weight_histogram
-from .drawings import communities, edges, layout, walk
+from .drawings import communities, edges, layout, pruning, walk
 
 __all__ = [
     "communities",
@@ -16,6 +16,7 @@ __all__ = [
     "layout",
     "metrics_by_cutoff",
     "metrics_by_step",
+    "pruning",
     "walk",
     "weight_histogram",
 ]

@@ -1,29 +1,41 @@
 """Pictures of the graph itself."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from torch import Tensor
 
-from ..communities import CommunityResult
+from ..communities import CommunityOptions, CommunityResult
+from ..communities.detect import partition
 from ..flow import FlowResult, walk_distributions
 from ..graph import GraphLike, Values
-from ..graph.source import read
+from ..graph.convert import convert
+from ..pruning import PruneResult
+from ..ricci import RicciResult
 from .positions import MAX_DISCS, MAX_SPRING_NODES, disc_positions, ring_positions, spring_positions
-from .style import BLUE, COLOURS, DARK, GREY, SKY, VERMILION, as_array, axes_or_new
+from .style import BLUE, COLOURS, DARK, GREY, SKY, VERMILION, as_array, axes_or_new, scale_for
 
 MAX_NAMED_NODES = 60
 MAX_DRAWN_EDGES = 20_000  # of each kind; more would only be slower, and a solid blot
+_MAX_SORTED_EDGES = 2_000
 _EDGE_COLOURS = LinearSegmentedColormap.from_list("edges", ["#DDDDDD", SKY, BLUE, DARK])
+_SIGNED_COLOURS = LinearSegmentedColormap.from_list("signed", [VERMILION, "#DDDDDD", BLUE])
 _SHAPES = "osD^vP"
 _FIGURE_SIZE = (7, 5)
+_LEGEND_BELOW: Any = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, 0),
+    "ncols": 2,
+    "frameon": False,
+    "fontsize": "small",
+}
 
 Labels = CommunityResult | Values | Sequence[str]
 Positions = Tensor | np.ndarray | Sequence[Sequence[float]] | Mapping[Any, Any]
@@ -40,7 +52,7 @@ class _Drawing:
     def of(cls, graph: Any, labels: np.ndarray | None = None) -> "_Drawing":
         # A bare edge_index does not show isolated nodes at its end, but their labels do.
         bare = isinstance(graph, Tensor | np.ndarray)
-        given = read(graph, "none", num_nodes=labels.size if bare and labels is not None else None)
+        given = convert(graph, "none", num_nodes=labels.size if bare and labels is not None else None)
         count = given.graph.num_nodes
         if labels is not None and labels.shape != (count,):
             raise ValueError(f"labels must hold one community for each of {count} nodes; got shape {labels.shape}")
@@ -56,6 +68,11 @@ class _Drawing:
 
     def grouped_positions(self, group: np.ndarray) -> np.ndarray:
         return (spring_positions if self.is_small else disc_positions)(self.edges, group)
+
+    def own_positions(self) -> np.ndarray:
+        """Positions that gather the graph's communities."""
+        found = partition(convert(self.edges, num_nodes=len(self.names)), None, CommunityOptions(use_flow=False))
+        return self.grouped_positions(_ranked_by_size(as_array(found.labels))[0])
 
     def given_positions(self, pos: Any) -> np.ndarray:
         if isinstance(pos, Mapping):
@@ -157,13 +174,13 @@ def communities(
     keys = [Line2D([], [], color=DARK, label=f"bridges ({is_bridge.sum():,}) between communities ({count:,})")]
     if (group >= coloured).any():
         keys.append(Line2D([], [], color=GREY, marker="o", linestyle="", label="in smaller communities, or none"))
-    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize="small")
+    ax.legend(handles=keys, **_LEGEND_BELOW)
     return drawing.finish(ax, positions, names)
 
 
 def edges(
     graph: GraphLike,
-    values: FlowResult | Values,
+    values: FlowResult | RicciResult | Values,
     *,
     pos: Positions | None = None,
     names: bool | None = None,
@@ -173,8 +190,8 @@ def edges(
 
     Args:
         graph, pos, names, ax: As in `communities`.
-        values: A number for each of the graph's edges, or what `entropy_flow` returns. Positive values that span
-            more than a factor of ten get a logarithmic scale.
+        values: A number for each of the graph's edges, or a flow's result. Positive values that span orders of
+            magnitude get a logarithmic scale, and negative ones a colour of their own.
 
     Returns:
         The axes.
@@ -185,22 +202,65 @@ def edges(
     Examples:
         >>> ax = edges(np.array([[0, 1], [1, 2]]), [0.5, 2.0])
     """
-    drawing, ends = _Drawing.of(graph), as_array(read(graph, "none").listing.edge_index)
-    shown = as_array(values.edge_weight if isinstance(values, FlowResult) else values).astype(float)
+    drawing, ends = _Drawing.of(graph), as_array(convert(graph, "none").listing.edge_index)
+    shown = as_array(values.edge_weight if isinstance(values, FlowResult | RicciResult) else values).astype(float)
     if shown.shape != ends.shape[1:]:
         raise ValueError(f"values must hold one number for each of the {ends.shape[1]} edges; got shape {shown.shape}")
-    positions = (
-        drawing.grouped_positions(np.zeros(len(drawing.names), int)) if pos is None else drawing.given_positions(pos)
-    )
+    positions = drawing.own_positions() if pos is None else drawing.given_positions(pos)
     ax = axes_or_new(ax, _FIGURE_SIZE)
 
-    drawn = np.argsort(shown)[:: -1 - len(shown) // MAX_DRAWN_EDGES][::-1]  # the highest last, so that they lie on top
-    is_wide = len(shown) > 0 and 0 < 10 * shown.min() < shown.max()
-    lines = LineCollection(list(positions[ends.T[drawn]]), array=shown[drawn], cmap=_EDGE_COLOURS, zorder=1)
-    lines.set(norm=LogNorm() if is_wide else None, linewidth=1.6 if drawing.is_small else 0.4)
+    # The largest lie on top, unless they are so many that they would hide the rest.
+    is_crowded, is_signed = len(shown) > _MAX_SORTED_EDGES, (shown < 0).any()
+    drawn = np.random.default_rng(0).permutation(len(shown))[:MAX_DRAWN_EDGES] if is_crowded else abs(shown).argsort()
+    colours = _SIGNED_COLOURS if is_signed else _EDGE_COLOURS
+    norm = CenteredNorm() if is_signed else LogNorm() if scale_for(shown)["value"] == "log" else None
+    lines = LineCollection(list(positions[ends.T[drawn]]), array=shown[drawn], cmap=colours, norm=norm, zorder=1)
+    lines.set(linewidth=np.clip(30 / np.sqrt(len(drawn) + 1), 0.3, 1.6))
     ax.add_collection(lines).set_rasterized(not drawing.is_small)
     drawing.draw_nodes(ax, positions, color=GREY)
     ax.figure.colorbar(lines, ax=ax, shrink=0.7)
+    return drawing.finish(ax, positions, names)
+
+
+def pruning(
+    graph: GraphLike,
+    result: PruneResult,
+    *,
+    pos: Positions | None = None,
+    names: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The graph with the edges that pruning removed in red.
+
+    Args:
+        graph, pos, names, ax: As in `communities`. For a graph of points, pass two of their coordinates as `pos`.
+        result: What `prune` returned for this graph.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If `result` or `pos` does not fit the graph.
+
+    Examples:
+        >>> import networkx as nx, entropyflow_torch as ef
+        >>> ax = pruning(graph := nx.barbell_graph(10, 0), ef.prune(graph))
+    """
+    given = convert(graph, "none")
+    if (keep := as_array(result.keep)).shape != given.edge_of_listing.shape:
+        raise ValueError(f"the result is of a graph of {len(keep)} edges; pass the graph as it was before pruning")
+    drawing = _Drawing.of(graph)
+    removed = np.isin(np.arange(given.graph.num_edges), as_array(given.edge_of_listing)[~keep])
+    pruned = replace(drawing, edges=drawing.edges[:, ~removed])
+    positions = pruned.own_positions() if pos is None else drawing.given_positions(pos)
+    ax = axes_or_new(ax, _FIGURE_SIZE)
+
+    drawing.draw_edges(ax, positions, ~removed, GREY, ink=2000)
+    drawing.draw_edges(ax, positions, removed, VERMILION, ink=200)
+    drawing.draw_nodes(ax, positions, color=SKY)
+    kinds = (GREY, "kept", ~removed), (VERMILION, "removed", removed)
+    keys = [Line2D([], [], color=colour, label=f"{word} ({chosen.sum():,})") for colour, word, chosen in kinds]
+    ax.legend(handles=keys, **_LEGEND_BELOW)
     return drawing.finish(ax, positions, names)
 
 

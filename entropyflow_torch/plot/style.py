@@ -1,10 +1,12 @@
-"""What all figures share: colours, axes, and tensors as arrays."""
+"""What all figures share: colours, axes and their scales, and tensors as arrays."""
 
 from typing import Any
 
 import numpy as np
 import torch
 from matplotlib.axes import Axes
+
+from ..graph.listing import as_tensor
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, YELLOW = COLOURS = (
@@ -33,8 +35,33 @@ def label_chart(ax: Axes, x: str, y: str) -> Axes:
     return ax
 
 
+def scale_for(values: np.ndarray) -> dict[str, Any]:
+    """The arguments of `set_xscale` for an axis on which `values` do not crowd at one end."""
+    size = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(size) == 0 or size.max() <= 10 * size.min():
+        return {"value": "linear"}
+    low, middle, high = np.quantile(size, [0, 0.5, 1])
+    if (values <= 0).any():
+        return {"value": "symlog", "linthresh": middle} if high > 30 * middle else {"value": "linear"}
+    # Where the median lies on either axis, from 0 to 1: the one nearer the middle wins.
+    linear, logarithmic = (middle - low) / (high - low), np.log(middle / low) / np.log(high / low)
+    return {"value": "log" if linear < 1 - logarithmic else "linear"}
+
+
 def as_array(values: Any) -> np.ndarray:
     if not isinstance(values, torch.Tensor):
         return np.asarray(values)
     values = values.detach().cpu()
     return (values.double() if values.is_floating_point() else values).numpy()
+
+
+def as_scores(values: Any) -> np.ndarray:
+    """A number for each edge [edges], of any sign."""
+    scores = as_array(as_tensor(values, "the scores"))
+    scores = scores[:, 0] if scores.shape[1:] == (1,) else scores
+    if scores.ndim != 1 or np.iscomplexobj(scores):
+        raise ValueError(f"the scores must be one real number for each edge; got shape {list(scores.shape)}")
+    if not np.isfinite(scores).all():
+        edge = np.isfinite(scores).argmin()
+        raise ValueError(f"the scores must be finite; edge {edge} has {scores[edge]}")
+    return scores.astype(float)
