@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 import entropyflow_torch as ef
 from entropyflow_torch import plot
 from entropyflow_torch.plot.drawings import MAX_DRAWN_EDGES
-from entropyflow_torch.plot.style import DARK, GREY
+from entropyflow_torch.plot.style import DARK, GREY, VERMILION
 
 TRIANGLES = torch.tensor([[0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5]])
 SIDES = [0, 0, 0, 1, 1, 1]
@@ -124,7 +124,10 @@ def test_without_axes_a_figure_is_started():
         (lambda: plot.communities(TRIANGLES, SIDES, pos={0: (0, 0)}), "no position for node 1"),
         (lambda: plot.communities(TRIANGLES, SIDES, pos=np.zeros((6, 3))), r"shape \[6, 2\]"),
         (lambda: plot.walk(TRIANGLES, 6), "no node 6"),
-        (lambda: plot.weight_histogram(ef.entropy_flow(TRIANGLES)), "history=True"),
+        (lambda: plot.metrics_by_step(TRIANGLES, ef.entropy_flow(TRIANGLES)), "history=True"),
+        (lambda: plot.weight_histogram([1, np.nan]), "edge 1 has nan"),
+        (lambda: plot.entropy_histogram(np.ones((2, 3))), "one real number for each edge"),
+        (lambda: plot.pruning(TRIANGLES, ef.prune(networkx.path_graph(3))), "as it was before pruning"),
     ],
 )
 def test_a_mistake_is_named(draw, cause):
@@ -140,3 +143,69 @@ def test_edges_are_coloured_by_their_values_with_the_highest_on_top(ax):
     assert lines.get_segments()[-1].tolist() == [[1, 0], [1, 1]]
     with pytest.raises(ValueError, match="each of the 3 edges"):
         plot.edges(torch.tensor([[0, 1, 2], [1, 2, 3]]), [1.0])
+
+
+def shares_of_the_axis(ax, values, axis=0):
+    points = np.ones((len(values), 2))
+    points[:, axis] = values
+    return (ax.transData - ax.transAxes).transform(points)[:, axis]
+
+
+@pytest.mark.parametrize("entropy", ["paper", "context"])
+@pytest.mark.parametrize("heaviest", [1, 1000])
+def test_figures_spread_their_values_over_the_axes(entropy, heaviest):
+    club = ef.datasets.load("karate")
+    weight = torch.ones(78).index_fill_(0, torch.tensor([0, 40]), heaviest)
+    flow = ef.entropy_flow(club, weight, entropy=entropy, history=True)
+    sweep = ef.surgery_sweep(club, flow)
+    by_cutoff, histogram, tree = Figure().subplots(3)
+
+    plot.metrics_by_cutoff(sweep, ax=by_cutoff)
+    places = shares_of_the_axis(by_cutoff, sweep.cutoffs[sweep.num_communities > 1])
+    assert 0 < places.min() < places.max() < 1
+    assert np.ptp(np.quantile(places, [0.1, 0.9])) > 0.1
+    plot.weight_histogram(flow.edge_weight, ax=histogram)
+    assert max(bar.get_height() for bar in histogram.containers[0]) < 39
+    found = ef.detect_communities(club, weight, method="surgery", entropy=entropy)
+    places = shares_of_the_axis(plot.dendrogram(found, ax=tree), found.linkage()[:, 2], axis=1)
+    assert 0 < places.min() < places.max() < 1
+    assert np.ptp(np.quantile(places, [0.1, 0.9])) > 0.1
+
+
+@pytest.mark.parametrize(
+    ("scores", "scale"),
+    [
+        ([-1, 0, 0, 2], "linear"),
+        ([0, -1, 1, 2, 3, 1e6], "symlog"),
+        ([0.3, 0.7, 1.1, 3e6], "log"),
+        ([0, 0], "linear"),
+        ([1e20, 1e20], "linear"),
+        ([1, 1 + 1e-15], "linear"),
+        ([], "linear"),
+    ],
+)
+def test_a_histogram_takes_any_scores(ax, scores, scale):
+    plot.entropy_histogram(scores, ax=ax)
+    assert (sum(bar.get_height() for bar in ax.containers[0]), ax.get_xscale()) == (len(scores), scale)
+
+
+def test_a_ricci_flow_goes_into_the_figures(ax):
+    flow = ef.ricci_flow(TRIANGLES, steps=2)
+    by_step, weights, curvatures = Figure().subplots(3)
+    assert plot.metrics_by_step(TRIANGLES, flow, labels=SIDES, ax=by_step).lines[0].get_ydata().tolist() == [0, 1, 1]
+    assert plot.weight_histogram(flow, ax=weights).get_legend().texts[1].get_text() == "after 2 steps"
+    assert plot.entropy_histogram(flow, ax=curvatures).get_xlabel() == "Ricci curvature"
+    assert plot.edges(TRIANGLES, flow, ax=ax).collections[0].get_array()[-1] == flow.edge_weight[3]
+
+
+def test_zero_is_the_middle_of_the_colours_for_signed_values(ax):
+    assert plot.edges(TRIANGLES, [3, 2, 2, -1, 0, 2, 3], ax=ax).collections[0].norm(0) == 0.5
+
+
+@pytest.mark.parametrize("form", [networkx.Graph, networkx.to_scipy_sparse_array])
+def test_pruned_edges_are_red(ax, form):
+    graph = form(networkx.barbell_graph(10, 0))
+    pos = np.arange(40.0).reshape(20, 2)
+    kept, removed, _ = plot.pruning(graph, ef.prune(graph), pos=pos, ax=ax).collections
+    np.testing.assert_array_equal(removed.get_segments(), [pos[[9, 10]]])
+    assert (len(kept.get_segments()), to_hex(removed.get_color()[0])) == (90, VERMILION.lower())
