@@ -113,7 +113,7 @@ def test_a_length_of_zero_or_less_is_refused(rule, step_size):
 
 
 def test_the_budget_counts_the_largest_component():
-    with pytest.raises(ef.MemoryBudgetError, match="component of 1,000,000 nodes, needs at least 8.* TB"):
+    with pytest.raises(ef.MemoryBudgetError, match=r"component of 1,000,000 nodes, needs at least 8.* TB"):
         ricci_curvature(torch.arange(999_999) + torch.tensor([[0], [1]]))
     assert ricci_curvature(torch.arange(600).view(2, -1), max_memory="100kB").tolist() == [1] * 300
 
