@@ -39,6 +39,9 @@ if TYPE_CHECKING:
     from .jobs import save_result as save_result
     from .pruning import PruneResult as PruneResult
     from .pruning import prune as prune
+    from .ricci import RicciResult as RicciResult
+    from .ricci import ricci_curvature as ricci_curvature
+    from .ricci import ricci_flow as ricci_flow
     from .surgery import SweepResult as SweepResult
     from .surgery import surgery_sweep as surgery_sweep
 
@@ -58,6 +61,9 @@ _MODULE_OF = {
     "EntropyFlowClustering": "estimator",
     "surgery_sweep": "surgery",
     "SweepResult": "surgery",
+    "ricci_curvature": "ricci",
+    "ricci_flow": "ricci",
+    "RicciResult": "ricci",
     "read_graph": "io",
     "NamedGraph": "graph",
     "GraphLike": "graph",

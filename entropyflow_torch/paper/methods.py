@@ -16,7 +16,7 @@ from ..communities import detect_communities
 from ..engine import LongJobWarning
 from ..flow import entropy_flow
 from ..graph import Graph, NamedGraph
-from ..graph.convert import convert
+from ..graph.source import read
 from ..options import FLOW_DEFAULTS, WeightMeaning
 from ..ricci import ricci_flow
 from ..ricci.rules import RULES
@@ -65,7 +65,7 @@ class Comparison:
 
     def row(self, method: str) -> dict[str, Any]:
         """The method's scores and time, or under "skipped" the reason why it could not run."""
-        given = convert(self.graph, dtype=torch.float64, weights_are=self.weights_are)
+        given = read(self.graph, dtype=torch.float64, weights_are=self.weights_are)
         strengths = given.strengths(self.weights_are)
         try:
             with one_thread():

@@ -9,7 +9,7 @@ from typing import cast
 import torch
 
 from ..graph import Graph
-from ..graph.convert import convert
+from ..graph.source import read
 from ..ricci import ricci_flow
 from ..ricci.functions import Rule
 from ..ricci.rules import RicciFlow
@@ -83,7 +83,7 @@ def _scored(entry: Entry, name: str, subject: Subject) -> Entry:
 
 def _trimmed_scores(subject: Subject, rule: str) -> Iterator[dict[str, float]]:
     """The scores of the components after each surgery."""
-    graph = convert(subject.graph, "none", dtype=torch.float64).graph
+    graph = read(subject.graph, "none", dtype=torch.float64).graph
     for steps in (4, *[3] * ((TRIMMED_STEPS - 4) // 3)):
         flow = RicciFlow(graph, rule)
         for _ in range(steps):

@@ -16,7 +16,7 @@ from ..communities import CommunityOptions, CommunityResult
 from ..communities.detect import partition
 from ..flow import FlowResult, walk_distributions
 from ..graph import GraphLike, Values
-from ..graph.convert import convert
+from ..graph.source import read
 from ..pruning import PruneResult
 from ..ricci import RicciResult
 from .positions import MAX_DISCS, MAX_SPRING_NODES, disc_positions, ring_positions, spring_positions
@@ -52,7 +52,7 @@ class _Drawing:
     def of(cls, graph: Any, labels: np.ndarray | None = None) -> "_Drawing":
         # A bare edge_index does not show isolated nodes at its end, but their labels do.
         bare = isinstance(graph, Tensor | np.ndarray)
-        given = convert(graph, "none", num_nodes=labels.size if bare and labels is not None else None)
+        given = read(graph, "none", num_nodes=labels.size if bare and labels is not None else None)
         count = given.graph.num_nodes
         if labels is not None and labels.shape != (count,):
             raise ValueError(f"labels must hold one community for each of {count} nodes; got shape {labels.shape}")
@@ -71,7 +71,7 @@ class _Drawing:
 
     def own_positions(self) -> np.ndarray:
         """Positions that gather the graph's communities."""
-        found = partition(convert(self.edges, num_nodes=len(self.names)), None, CommunityOptions(use_flow=False))
+        found = partition(read(self.edges, num_nodes=len(self.names)), None, CommunityOptions(use_flow=False))
         return self.grouped_positions(_ranked_by_size(as_array(found.labels))[0])
 
     def given_positions(self, pos: Any) -> np.ndarray:
@@ -202,7 +202,7 @@ def edges(
     Examples:
         >>> ax = edges(np.array([[0, 1], [1, 2]]), [0.5, 2.0])
     """
-    drawing, ends = _Drawing.of(graph), as_array(convert(graph, "none").listing.edge_index)
+    drawing, ends = _Drawing.of(graph), as_array(read(graph, "none").listing.edge_index)
     shown = as_array(values.edge_weight if isinstance(values, FlowResult | RicciResult) else values).astype(float)
     if shown.shape != ends.shape[1:]:
         raise ValueError(f"values must hold one number for each of the {ends.shape[1]} edges; got shape {shown.shape}")
@@ -246,7 +246,7 @@ def pruning(
         >>> import networkx as nx, entropyflow_torch as ef
         >>> ax = pruning(graph := nx.barbell_graph(10, 0), ef.prune(graph))
     """
-    given = convert(graph, "none")
+    given = read(graph, "none")
     if (keep := as_array(result.keep)).shape != given.edge_of_listing.shape:
         raise ValueError(f"the result is of a graph of {len(keep)} edges; pass the graph as it was before pruning")
     drawing = _Drawing.of(graph)

@@ -11,7 +11,7 @@ from tqdm.auto import trange
 
 from ..display import Summarised
 from ..graph import GraphLike, Values
-from ..graph.convert import convert
+from ..graph.source import read
 from ..options import check_between, check_count
 from .rules import RicciFlow
 
@@ -130,7 +130,7 @@ def ricci_flow(
     """
     check_count("steps", steps, 0)
     check_between("step_size", step_size, 0)
-    given = convert(graph, edge_weight, num_nodes=num_nodes, dtype=torch.float64)
+    given = read(graph, edge_weight, num_nodes=num_nodes, dtype=torch.float64).warn()
     flow = RicciFlow(given.graph, rule, max_memory)
     states = [(flow.length, flow.curvature)]
     for _ in trange(steps, desc=rule, unit="step", leave=False) if progress else range(steps):

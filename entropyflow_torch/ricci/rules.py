@@ -23,7 +23,7 @@ class RicciFlow:
     def __init__(self, graph: Graph, rule: str, max_memory: int | str | None = None) -> None:
         check_choice("rule", rule, list(RULES))
         self._rule, self._steps = rule, 0
-        self._transport = Transport(graph.edge_index.cpu().numpy(), max_memory)
+        self._transport = Transport(graph, max_memory)
         self._graph_of_edge = graph.graph_of_edge().cpu().numpy()
         self._move_to(graph.weight.detach().cpu().double().numpy())
 

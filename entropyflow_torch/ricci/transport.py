@@ -12,6 +12,7 @@ import torch
 from scipy.sparse import csgraph, csr_array
 
 from ..engine.budget import MemoryBudgetError, memory_budget
+from ..graph import Graph
 
 Sharing = Literal["nearness", "distance", "length"]  # a neighbour's share is as exp(−d²), as d, or as the edge's length
 
@@ -29,15 +30,18 @@ def load_solver() -> Callable:
 
 
 class Transport:
-    """The curvature of a simple graph's `edges` [2, edges], at any positive lengths."""
+    """The curvature of a graph's edges, at any positive lengths."""
 
-    def __init__(self, edges: np.ndarray, max_memory: int | str | None = None) -> None:
+    def __init__(self, graph: Graph, max_memory: int | str | None = None) -> None:
         self._solve = load_solver()
-        self._components = list(_components(edges))
-        nodes = max((int(ends.max()) + 1 for _, ends in self._components), default=0)
-        hub = int(np.unique(edges, return_counts=True)[1].max(initial=0))
-        needed = 8 * nodes**2 + 64 * hub * min(_EDGES_AT_ONCE, edges.shape[1])
-        needed += 64 * int(np.bincount(edges.ravel())[edges].prod(0).max(initial=0))  # the largest problem
+        edges, component = graph.edge_index.cpu().numpy(), graph.topology.component
+        order = component[edges[0]].argsort(kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(component[edges[0, order]])) + 1) if len(order) else []
+        # The positions of each component's edges, and their ends [2, edges] numbered within it.
+        self._components = [(at, np.unique(edges[:, at], return_inverse=True)[1].reshape(2, -1)) for at in groups]
+        nodes, degree = int(np.bincount(component).max(initial=0)), np.bincount(edges.ravel())[edges]
+        masses, costs = degree.max(initial=0) * min(_EDGES_AT_ONCE, len(order)), degree.prod(0).max(initial=0)
+        needed = 8 * nodes**2 + 64 * int(masses + costs)
         if needed > (budget := memory_budget(max_memory, torch.device("cpu"))):
             job = f"Ricci curvature, with all distances in a component of {nodes:,} nodes,"
             raise MemoryBudgetError.for_job(job, needed, budget, "use the entropy flow with horizon=2")
@@ -93,13 +97,3 @@ def _positive_rows(matrix: csr_array) -> Iterator[tuple[np.ndarray, np.ndarray, 
     columns, shares = matrix.indices.astype(np.intp), matrix.data / totals.repeat(np.diff(bounds))
     for first, last, total in zip(bounds, bounds[1:], totals.tolist(), strict=False):
         yield columns[first:last], shares[first:last], total
-
-
-def _components(edges: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The positions of each component's edges, and their ends [2, edges] numbered within it."""
-    if edges.size:
-        adjacency = csr_array((np.ones(edges.shape[1]), tuple(edges)), (int(edges.max()) + 1,) * 2)
-        component = csgraph.connected_components(adjacency, directed=False)[1][edges[0]]
-        order = component.argsort(kind="stable")
-        for chosen in np.split(order, np.flatnonzero(np.diff(component[order])) + 1):
-            yield chosen, np.unique(edges[:, chosen], return_inverse=True)[1].reshape(2, -1)

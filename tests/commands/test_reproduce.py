@@ -6,14 +6,17 @@ import pandas
 import pytest
 
 from entropyflow_torch.cli.reproduce import FIGURES, TABLES
-from entropyflow_torch.paper.experiments import PROTOCOLS, Row
-from entropyflow_torch.paper.tables import results_table
+from entropyflow_torch.paper.experiments import PROTOCOLS
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "paper.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "results-paper.md"
 
 
 def scores_of(row):
     return [row["ari"], row["nmi"], row["cut_modularity"]]
+
+
+def as_cell(*scores):
+    return "/".join(f"{score:.2f}".removeprefix("0") for score in scores)
 
 
 def test_the_papers_rows(run, data_folder):
@@ -35,9 +38,14 @@ def test_the_papers_rows(run, data_folder):
     assert "--full" in table1["DORF", "Facebook"]["skipped"]
     assert "scaled up from one step" in facts["table2"][-1]["protocol"]
 
+    page = PAGE.read_text(encoding="utf-8")
     # The default detector's search may end elsewhere with another processor's rounding.
-    table = results_table([Row(**row) for row in facts["rows"] if row["protocol"] != "default detector"])
-    assert {f"| {' | '.join(row)} |" for row in table.rows} <= set(PAGE.read_text(encoding="utf-8").splitlines())
+    for protocol in PROTOCOLS.keys() - {"default detector"}:
+        flowed = [row for row in facts["rows"] if row["protocol"] == protocol and row["steps"]]
+        cells = [as_cell(row["ari"], row["nmi"], row["cut_modularity"] or row["modularity"]) for row in flowed]
+        assert f"| {protocol} | {' | '.join(cells)} |" in page
+    for key in product(("DORF", "NDORF", "NDSRF", "Rho", "RhoN"), ("Karate", "Football")):
+        assert f"{as_cell(*table1[key]['values'].values())} ({as_cell(*table1[key]['published'].values())})" in page
 
 
 def test_offline_it_does_what_it_can_and_writes_every_file(run):
