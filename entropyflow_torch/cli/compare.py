@@ -53,8 +53,11 @@ def run(args: argparse.Namespace) -> int:
         comparison = Comparison(graph, labels, job.weights_are(), _FLOWS.of(job.settings), shows_progress())
         rows = []
         for method in methods:
-            rows.append(row := comparison.row(method))
-            note(f"{method}: {'not run' if 'skipped' in row else format(row['seconds'], '.3g') + ' s'}")
+            note(f"running {method}")
+            try:
+                rows.append(comparison.row(method))
+            except (ValueError, ImportError) as error:
+                rows.append({"method": method, "skipped": str(error)})
         if all("skipped" in row for row in rows):
             raise ValueError(f"no method could run; {methods[0]}: {rows[0]['skipped']}")
         columns = [name for name in _COLUMNS if labels is not None or name not in ("ari", "nmi")]

@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     for name, cause in missing.items():
         warnings.warn(f"left out {name}: {cause}", stacklevel=1)
     rows = compute_rows(subjects)
-    scores, times = list(rivals.score_entries(subjects, args.full)), list(rivals.time_entries(subjects, args.full))
+    scores, times = rivals.score_entries(subjects, args.full), rivals.time_entries(subjects, args.full)
     tables = [results_table(rows), comparison_table(scores), timing_table(times)]
     files = [] if args.output is None else _write_folder(Path(args.output), subjects, tables, missing)
 

@@ -64,17 +64,14 @@ class Comparison:
     progress: bool = False
 
     def row(self, method: str) -> dict[str, Any]:
-        """The method's scores and time, or under "skipped" the reason why it could not run."""
+        """The method's scores and time. One that cannot run raises ValueError or ImportError."""
         given = read(self.graph, dtype=torch.float64, weights_are=self.weights_are)
         strengths = given.strengths(self.weights_are)
-        try:
-            with one_thread():
-                self._warm_up(method, strengths)
-                start = time.perf_counter()
-                found, protocol = self._partition(method, strengths)
-                seconds = time.perf_counter() - start
-        except (ValueError, ImportError) as error:
-            return {"method": method, "skipped": str(error)}
+        with one_thread():
+            self._warm_up(method, strengths)
+            start = time.perf_counter()
+            found, protocol = self._partition(method, strengths)
+            seconds = time.perf_counter() - start
         if "horizon" in self.settings and method.endswith("_flow"):
             protocol += f", horizon {self.settings['horizon']}"
         scores = {"communities": len(found.unique()), "modularity": modularity(strengths, found).item()}

@@ -1,6 +1,6 @@
 """Charts of a flow and of its sweep: the paper's figures, and the dendrogram."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..communities import CommunityResult
 from ..flow import FlowResult
 from ..graph import GraphLike, Values
 from ..graph.convert import Device
+from ..graph.labels import Labels
 from ..options import WeightMeaning, check_count
 from ..ricci import RicciResult
 from ..surgery import SweepResult
@@ -31,10 +32,6 @@ def metrics_by_cutoff(sweep: SweepResult, *, ax: Axes | None = None) -> Axes:
 
     Args:
         sweep: What `surgery_sweep` returns.
-        ax: The axes to draw on. The default is a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If the sweep is of a `Batch`.
@@ -61,7 +58,7 @@ def metrics_by_step(
     graph: GraphLike,
     flow: FlowResult | RicciResult,
     *,
-    labels: Values | Sequence[str] | None = None,
+    labels: Labels | None = None,
     cutoff_step: float | None = None,
     ax: Axes | None = None,
     edge_weight: Values | None = None,
@@ -76,10 +73,6 @@ def metrics_by_step(
         graph, labels, edge_weight, weights_are, num_nodes, device, dtype: As in `surgery_sweep`.
         flow: What `ricci_flow` returns, or `entropy_flow` with `history=True`.
         cutoff_step: Space the cutoffs evenly, as the paper does with 0.01. The default is every distinct weight.
-        ax: The axes to draw on. The default is a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If the flow kept no history.
@@ -89,6 +82,7 @@ def metrics_by_step(
         >>> club = ef.datasets.load("karate")
         >>> ax = metrics_by_step(club, ef.entropy_flow(club, steps=3, history=True))
     """
+    labels = list(labels) if isinstance(labels, Iterator) else labels  # each step reads them
     given = {"labels": labels, "edge_weight": edge_weight, "weights_are": weights_are, "num_nodes": num_nodes}
     if (history := getattr(flow, "history", None)) is None:
         raise ValueError("this figure needs the earlier steps: pass what entropy_flow(..., history=True) returns")
@@ -103,7 +97,7 @@ def entropy_histogram(flow: FlowResult | RicciResult | Values, *, ax: Axes | Non
     """The edges' entropy before and after a flow, or their curvature if it is a Ricci flow.
 
     Args:
-        flow, ax: As in `weight_histogram`.
+        flow: As in `weight_histogram`.
 
     Examples:
         >>> ax = entropy_histogram([0.0, -0.5, 2.0])
@@ -120,10 +114,6 @@ def weight_histogram(flow: FlowResult | RicciResult | Values, *, ax: Axes | None
 
     Args:
         flow: A flow's result, which needs `history=True` to show the start, or any score for each edge.
-        ax: The axes to draw on. The default is a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If the scores are no vector of finite numbers.
@@ -144,10 +134,6 @@ def dendrogram(result: CommunityResult | np.ndarray, *, max_leaves: int = 40, ax
     Args:
         result: What `detect_communities` returns, or a SciPy linkage matrix.
         max_leaves: How many branches to draw. One that holds several nodes shows their number in brackets.
-        ax: The axes to draw on. The default is a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If the result is of a `Batch`, or has fewer than two nodes.

@@ -1,6 +1,6 @@
 """Pictures of the graph itself."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,11 +14,12 @@ from torch import Tensor
 
 from ..communities import CommunityOptions, CommunityResult
 from ..communities.detect import partition
-from ..flow import FlowResult, walk_distributions
+from ..flow import walk_distributions
+from ..flow.result import EdgeResult
 from ..graph import GraphLike, Values
-from ..graph.source import read
+from ..graph.labels import Labels
+from ..graph.source import Source, read
 from ..pruning import PruneResult
-from ..ricci import RicciResult
 from .positions import MAX_DISCS, MAX_SPRING_NODES, disc_positions, ring_positions, spring_positions
 from .style import BLUE, COLOURS, DARK, GREY, SKY, VERMILION, as_array, axes_or_new, scale_for
 
@@ -37,7 +38,6 @@ _LEGEND_BELOW: Any = {
     "fontsize": "small",
 }
 
-Labels = CommunityResult | Values | Sequence[str]
 Positions = Tensor | np.ndarray | Sequence[Sequence[float]] | Mapping[Any, Any]
 
 
@@ -47,16 +47,13 @@ class _Drawing:
 
     names: Sequence[Hashable]
     edges: np.ndarray  # [2, edges]
+    source: Source
 
     @classmethod
-    def of(cls, graph: Any, labels: np.ndarray | None = None) -> "_Drawing":
-        # A bare edge_index does not show isolated nodes at its end, but their labels do.
-        bare = isinstance(graph, Tensor | np.ndarray)
-        given = read(graph, "none", num_nodes=labels.size if bare and labels is not None else None)
-        count = given.graph.num_nodes
-        if labels is not None and labels.shape != (count,):
-            raise ValueError(f"labels must hold one community for each of {count} nodes; got shape {labels.shape}")
-        return cls(range(count) if given.node_names is None else given.node_names, as_array(given.graph.edge_index))
+    def of(cls, graph: Any, num_nodes: int | None = None) -> "_Drawing":
+        source = read(graph, "none", num_nodes=num_nodes)
+        names = range(source.graph.num_nodes) if source.node_names is None else source.node_names
+        return cls(names, as_array(source.graph.edge_index), source)
 
     @property
     def is_small(self) -> bool:
@@ -66,15 +63,13 @@ class _Drawing:
     def node_area(self) -> float:
         return float(np.clip(2800 / max(len(self.names), 1) ** 0.72, 0.3, 220))
 
-    def grouped_positions(self, group: np.ndarray) -> np.ndarray:
-        return (spring_positions if self.is_small else disc_positions)(self.edges, group)
-
-    def own_positions(self) -> np.ndarray:
-        """Positions that gather the graph's communities."""
-        found = partition(read(self.edges, num_nodes=len(self.names)), None, CommunityOptions(use_flow=False))
-        return self.grouped_positions(_ranked_by_size(as_array(found.labels))[0])
-
-    def given_positions(self, pos: Any) -> np.ndarray:
+    def positions(self, pos: Any, group: np.ndarray | None = None) -> np.ndarray:
+        """The caller's positions [nodes, 2], or else ones that gather each `group`, or each community."""
+        if pos is None:
+            if group is None:
+                found = partition(read(self.edges, num_nodes=len(self.names)), None, CommunityOptions(use_flow=False))
+                group = _ranked_by_size(as_array(found.labels))[0]
+            return (spring_positions if self.is_small else disc_positions)(self.edges, group)
         if isinstance(pos, Mapping):
             if missing := [name for name in self.names if name not in pos]:
                 raise ValueError(f"pos has no position for node {missing[0]!r}")
@@ -113,7 +108,7 @@ class _Drawing:
         return ax
 
 
-def layout(graph: GraphLike, labels: Labels) -> np.ndarray:
+def layout(graph: GraphLike, labels: CommunityResult | Labels) -> np.ndarray:
     """The positions that `communities` takes by default, to pass as `pos` so that several pictures line up.
 
     Args:
@@ -129,24 +124,25 @@ def layout(graph: GraphLike, labels: Labels) -> np.ndarray:
         >>> layout(np.array([[0, 1], [1, 2]]), [0, 0, 1]).shape
         (3, 2)
     """
-    labels = _labels_of(labels)
-    return _Drawing.of(graph, labels).grouped_positions(_ranked_by_size(labels)[0])
+    drawing, group, _ = _grouped(graph, labels)
+    return drawing.positions(None, group)
 
 
 def communities(
-    graph: GraphLike, labels: Labels, *, pos: Positions | None = None, names: bool | None = None, ax: Axes | None = None
+    graph: GraphLike,
+    labels: CommunityResult | Labels,
+    *,
+    pos: Positions | None = None,
+    names: bool | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The graph with a colour and shape for each community, and the bridges between communities dark.
 
     Args:
         graph: Any form of graph that `entropy_flow` takes.
-        labels: What `detect_communities` returns, or a community for each node. Negative means none.
+        labels: What `detect_communities` returns, or labels as in `surgery_sweep`. Nodes without one are grey.
         pos: Positions [nodes, 2], or a dictionary by node name as NetworkX makes.
         names: Whether to write the nodes' names. The default is to do so on small graphs.
-        ax: The axes to draw on. The default is a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If `labels` or `pos` does not fit the graph.
@@ -154,10 +150,8 @@ def communities(
     Examples:
         >>> ax = communities(np.array([[0, 1], [1, 2]]), [0, 0, 1])
     """
-    labels = _labels_of(labels)
-    drawing = _Drawing.of(graph, labels)
-    group, count = _ranked_by_size(labels)
-    positions = drawing.grouped_positions(group) if pos is None else drawing.given_positions(pos)
+    drawing, group, count = _grouped(graph, labels)
+    positions = drawing.positions(pos, group)
     ax = axes_or_new(ax, _FIGURE_SIZE)
 
     ends = group[drawing.edges]  # [2, edges]
@@ -180,7 +174,7 @@ def communities(
 
 def edges(
     graph: GraphLike,
-    values: FlowResult | RicciResult | Values,
+    values: EdgeResult | Values,
     *,
     pos: Positions | None = None,
     names: bool | None = None,
@@ -189,12 +183,9 @@ def edges(
     """The graph with each edge coloured by a value, such as its entropy or its length after the flow.
 
     Args:
-        graph, pos, names, ax: As in `communities`.
+        graph, pos, names: As in `communities`.
         values: A number for each of the graph's edges, or a flow's result. Positive values that span orders of
             magnitude get a logarithmic scale, and negative ones a colour of their own.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If `values` or `pos` does not fit the graph.
@@ -202,11 +193,12 @@ def edges(
     Examples:
         >>> ax = edges(np.array([[0, 1], [1, 2]]), [0.5, 2.0])
     """
-    drawing, ends = _Drawing.of(graph), as_array(read(graph, "none").listing.edge_index)
-    shown = as_array(values.edge_weight if isinstance(values, FlowResult | RicciResult) else values).astype(float)
+    drawing = _Drawing.of(graph)
+    ends = as_array(drawing.source.listing.edge_index)
+    shown = as_array(values.edge_weight if isinstance(values, EdgeResult) else values).astype(float)
     if shown.shape != ends.shape[1:]:
         raise ValueError(f"values must hold one number for each of the {ends.shape[1]} edges; got shape {shown.shape}")
-    positions = drawing.own_positions() if pos is None else drawing.given_positions(pos)
+    positions = drawing.positions(pos)
     ax = axes_or_new(ax, _FIGURE_SIZE)
 
     # The largest lie on top, unless they are so many that they would hide the rest.
@@ -233,11 +225,8 @@ def pruning(
     """The graph with the edges that pruning removed in red.
 
     Args:
-        graph, pos, names, ax: As in `communities`. For a graph of points, pass two of their coordinates as `pos`.
+        graph, pos, names: As in `communities`. For a graph of points, pass two of their coordinates as `pos`.
         result: What `prune` returned for this graph.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If `result` or `pos` does not fit the graph.
@@ -246,13 +235,12 @@ def pruning(
         >>> import networkx as nx, entropyflow_torch as ef
         >>> ax = pruning(graph := nx.barbell_graph(10, 0), ef.prune(graph))
     """
-    given = read(graph, "none")
-    if (keep := as_array(result.keep)).shape != given.edge_of_listing.shape:
-        raise ValueError(f"the result is of a graph of {len(keep)} edges; pass the graph as it was before pruning")
     drawing = _Drawing.of(graph)
-    removed = np.isin(np.arange(given.graph.num_edges), as_array(given.edge_of_listing)[~keep])
-    pruned = replace(drawing, edges=drawing.edges[:, ~removed])
-    positions = pruned.own_positions() if pos is None else drawing.given_positions(pos)
+    edge, keep = as_array(drawing.source.edge_of_listing), as_array(result.keep)
+    if keep.shape != edge.shape:
+        raise ValueError(f"the result is of a graph of {len(keep)} edges; pass the graph as it was before pruning")
+    removed = np.isin(np.arange(drawing.edges.shape[1]), edge[~keep])
+    positions = replace(drawing, edges=drawing.edges[:, ~removed]).positions(pos)
     ax = axes_or_new(ax, _FIGURE_SIZE)
 
     drawing.draw_edges(ax, positions, ~removed, GREY, ink=2000)
@@ -277,13 +265,10 @@ def walk(
     """Where the walk from `source` comes to rest, on a logarithmic scale of colour.
 
     Args:
-        graph, pos, names, ax: As in `communities`. Without `pos`, the nodes of a large graph lie on rings by
+        graph, pos, names: As in `communities`. Without `pos`, the nodes of a large graph lie on rings by
             their hops from the source, and other components are left out.
         source: A node's name, or its position if the graph has no names.
         edge_weight, alpha: As in `walk_distributions`.
-
-    Returns:
-        The axes.
 
     Raises:
         ValueError: If the graph has no such node.
@@ -296,12 +281,8 @@ def walk(
         raise ValueError(f"the graph has no node {source!r}; its nodes start with {list(drawing.names[:3])}")
     start = drawing.names.index(source)
     mass = as_array(walk_distributions(graph, edge_weight, sources=[start], alpha=alpha))[0]  # [nodes]
-    if pos is not None:
-        positions = drawing.given_positions(pos)
-    elif drawing.is_small:
-        positions = spring_positions(drawing.edges, np.zeros(len(mass)))
-    else:
-        positions = ring_positions(drawing.edges, len(mass), start)
+    on_rings = pos is None and not drawing.is_small
+    positions = ring_positions(drawing.edges, len(mass), start) if on_rings else drawing.positions(pos)
     ax = axes_or_new(ax, _FIGURE_SIZE)
 
     drawing.draw_edges(ax, positions, np.isfinite(positions[drawing.edges[0], 0]), GREY, ink=100)
@@ -315,13 +296,21 @@ def walk(
     return drawing.finish(ax, positions, names)
 
 
-def _labels_of(labels: Any) -> np.ndarray:
-    return as_array(getattr(labels, "labels", labels))
+def _grouped(graph: Any, labels: Any) -> tuple[_Drawing, np.ndarray, int]:
+    """The drawing, and its communities as `_ranked_by_size` gives them."""
+    labels = labels.labels if isinstance(labels, CommunityResult) else labels
+    is_listed = isinstance(labels, Sized) and not isinstance(labels, str | Mapping)
+    values = as_array(labels) if is_listed and not isinstance(next(iter(labels), None), Set) else None
+    # A bare edge_index does not show isolated nodes at its end, but their labels do.
+    drawing = _Drawing.of(graph, len(values) if values is not None and isinstance(graph, Tensor | np.ndarray) else None)
+    if values is None or values.dtype.kind not in "iuf" or values.shape != (len(drawing.names),):
+        values = as_array(drawing.source.labels(labels))
+    return drawing, *_ranked_by_size(values)
 
 
 def _ranked_by_size(labels: np.ndarray) -> tuple[np.ndarray, int]:
     """Communities numbered from the largest [nodes], and their count. Nodes in none come last."""
-    known = labels >= 0 if labels.dtype.kind in "if" else np.ones(len(labels), dtype=bool)
+    known = labels >= 0
     _, community, size = np.unique(labels[known], return_inverse=True, return_counts=True)
     group = np.full(len(labels), len(size))
     group[known] = np.argsort(np.argsort(-size, kind="stable"))[community]

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from tqdm.auto import trange
 
-from ..display import Summarised
+from ..flow.result import EdgeResult
 from ..graph import GraphLike, Values
 from ..graph.source import read
 from ..options import check_between, check_count
@@ -19,37 +19,29 @@ Rule = Literal["dorf", "ndorf", "ndsrf", "rho", "rhon", "one_evol"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RicciResult(Summarised):
-    """The course of a Ricci flow. Values follow the caller's edges, in float64.
+class RicciResult(EdgeResult):
+    """The end of a Ricci flow, and its course. Values follow the caller's edges, in float64.
 
     Attributes:
+        edge_weight: The flowed lengths [edges], high on bridges.
+        curvature: The rule's curvature [edges] at those lengths.
         history: The lengths [steps + 1, edges] from the start on.
-        curvature_history: The rule's curvature [steps + 1, edges] at each of those.
+        curvature_history: The curvature [steps + 1, edges] at each of those.
         rule: The rule that the flow was given.
+        steps: The steps taken.
         edge_index: The edges [2, edges] that the values belong to.
         node_names: The name of each node, if the graph had names.
     """
 
+    edge_weight: Tensor
+    curvature: Tensor
     history: Tensor
     curvature_history: Tensor
     rule: str
+    steps: int
     edge_index: Tensor
     node_names: Sequence[Hashable] | None = None
-
-    @property
-    def edge_weight(self) -> Tensor:
-        """The flowed lengths [edges], high on bridges."""
-        return self.history[-1]
-
-    @property
-    def curvature(self) -> Tensor:
-        """The rule's curvature [edges] at those lengths."""
-        return self.curvature_history[-1]
-
-    @property
-    def steps(self) -> int:
-        """The steps taken."""
-        return len(self.history) - 1
+    _measure = "curvature"
 
     def _facts(self) -> dict[str, Any]:
         return {"rule": self.rule, "edges": len(self.edge_weight), "steps": self.steps}
@@ -137,5 +129,6 @@ def ricci_flow(
         flow.step(float(step_size))
         states.append((flow.length, flow.curvature))
     lengths, curvatures = torch.from_numpy(np.stack(states, axis=1)).to(given.graph.weight.device)
-    history = given.weight_per_listing(lengths).detach()
-    return RicciResult(history, given.per_listing(curvatures), rule, given.listing.edge_index, given.node_names)
+    lengths, curvatures = given.weight_per_listing(lengths).detach(), given.per_listing(curvatures)
+    edges = given.listing.edge_index, given.node_names
+    return RicciResult(lengths[-1], curvatures[-1], lengths, curvatures, rule, steps, *edges)._of(given)

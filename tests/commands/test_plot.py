@@ -120,7 +120,7 @@ def test_without_axes_a_figure_is_started():
 @pytest.mark.parametrize(
     ("draw", "cause"),
     [
-        (lambda: plot.communities(networkx.path_graph(3), [0, 1]), "each of 3 nodes"),
+        (lambda: plot.communities(networkx.path_graph(3), [0, 1]), "each of the 3 nodes"),
         (lambda: plot.communities(TRIANGLES, SIDES, pos={0: (0, 0)}), "no position for node 1"),
         (lambda: plot.communities(TRIANGLES, SIDES, pos=np.zeros((6, 3))), r"shape \[6, 2\]"),
         (lambda: plot.walk(TRIANGLES, 6), "no node 6"),
@@ -209,3 +209,18 @@ def test_pruned_edges_are_red(ax, form):
     kept, removed, _ = plot.pruning(graph, ef.prune(graph), pos=pos, ax=ax).collections
     np.testing.assert_array_equal(removed.get_segments(), [pos[[9, 10]]])
     assert (len(kept.get_segments()), to_hex(removed.get_color()[0])) == (90, VERMILION.lower())
+
+
+@pytest.mark.parametrize(
+    "labels",
+    ["side", {"f": "x", "e": "x", "a": "y", "b": "y", "c": "y"}, [{"e", "f"}, {"a", "b", "c"}], [*"yyy", None, *"xx"]],
+)
+def test_labels_in_any_form(ax, labels):
+    graph = networkx.relabel_nodes(networkx.barbell_graph(3, 0), dict(enumerate("abcdef")))
+    networkx.set_node_attributes(graph, {"a": 1, "b": 1, "c": 1, "e": 0, "f": 0}, "side")
+    pos = plot.layout(graph, labels)
+    *_, larger, smaller, unlabelled = plot.communities(graph, labels, ax=ax).collections
+    for dots, nodes in ((larger, [0, 1, 2]), (smaller, [4, 5]), (unlabelled, [3])):
+        np.testing.assert_array_equal(dots.get_offsets(), pos[nodes])
+    flow = ef.entropy_flow(graph, steps=1, history=True)
+    assert plot.metrics_by_step(graph, flow, labels=labels, ax=Figure().subplots()).lines[0].get_ydata()[-1] == 1

@@ -1,3 +1,4 @@
+import pickle
 import sys
 
 import networkx as nx
@@ -93,6 +94,18 @@ def test_values_follow_the_callers_listing():
         [*once.edge_weight.flip(0).tolist(), *once.edge_weight.tolist(), 1]
     )
     assert twice.curvature[-1] == 0
+
+
+def test_the_result_goes_back_into_the_graph_and_into_a_sweep():
+    graph = nx.relabel_nodes(nx.barbell_graph(3, 0), dict(enumerate("abcdef")))
+    flow = ricci_flow(graph)
+    assert flow.graph["c"]["d"]["weight"] == flow.edge_weight.max()
+    stored = pickle.loads(pickle.dumps(flow))
+    assert stored.to_frame().iloc[3].tolist() == ["c", "d", flow.edge_weight[3], flow.curvature[3]]
+    assert ef.surgery_sweep(graph, stored).partition().tolist() == [0, 0, 0, 1, 1, 1]
+    ricci_flow(graph, steps=0).annotate(graph)
+    assert graph["c"]["d"]["curvature"] == pytest.approx(-1 / 3)
+    assert graph.nodes["a"]["curvature"] == pytest.approx((3 / 4 + 5 / 12) / 2)
 
 
 @pytest.mark.parametrize("rule", ["dorf", "ndsrf", "rhon"])
