@@ -209,7 +209,7 @@ def _draw_histogram(ax: Axes | None, values: Any, history: Tensor | None, quanti
         ax.legend(frameon=False, fontsize="small")
         if starts_level and (top := 1.4 * np.max(counts)) < len(before):
             ax.set_ylim(0, top)  # equal weights at the start are one bar, which would flatten the others
-            ax.annotate(f"all {len(before):,}", (before[0], top), (8, -10), textcoords="offset points", size="small")
+            ax.annotate(f"all {len(before):,}", (before[0], top), (14, -10), textcoords="offset points", size="small")
     ax.yaxis.set_major_locator(_whole_ticks())
     return label_chart(ax, quantity, "edges")
 
