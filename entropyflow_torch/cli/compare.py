@@ -21,7 +21,7 @@ _FLOWS = Group(
     "the flows",
     tuple(setting for setting in FLOW.settings if setting.name in ("steps", "step_size", "horizon", "max_memory")),
 )
-_CHOICE = Group("methods", (Setting("methods", str, f"some of {','.join(METHODS)}", "NAME,NAME"), WEIGHTS_ARE))
+_CHOICE = Group("methods", (Setting("methods", str, f"some of {', '.join(METHODS)}", "NAME,NAME"), WEIGHTS_ARE))
 _COLUMNS = {"communities": ",", "modularity": "z.3f", "ari": "z.3f", "nmi": "z.3f", "seconds": ".3g", "protocol": ""}
 _NOTES = (
     "Each flow is cut where modularity is best, so no method sees labels. Modularity is Newman's, on the whole graph.",
@@ -33,7 +33,7 @@ def add_parser(subparsers: Any) -> None:
     parser = add_graph_parser(
         subparsers,
         "compare",
-        "run the entropy flow, six Ricci flows and the classical methods on a graph",
+        "run the entropy flow and its rivals on a graph, with scores and times",
         output="the table as .csv",
         example="edges.csv --labels groups.csv --methods entropy_flow,dorf",
     )

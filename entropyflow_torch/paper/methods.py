@@ -115,6 +115,6 @@ class Comparison:
         # The paper's flow starts from the same lengths as its rivals, whose mean of 1 leaves no unit.
         start = strengths.edge_index, (1 / strengths.weight) / (1 / strengths.weight).mean()
         if method in RULES:
-            options.pop("horizon", None)
-        flow = ricci_flow(*start, rule=method, **options) if method in RULES else entropy_flow(*start, **options)
+            options = {name: value for name, value in options.items() if name != "horizon"} | {"rule": method}
+        flow = ricci_flow(*start, **options) if method in RULES else entropy_flow(*start, **options)
         return best_cut(strengths.with_weight(flow.edge_weight), strengths)[0], protocol

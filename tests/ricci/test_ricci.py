@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from scipy.optimize import linprog
-from scipy.sparse import csgraph
+from scipy.sparse import coo_array, csgraph
 from torch_geometric.data import Batch, Data
 
 import entropyflow_torch as ef
@@ -123,6 +123,12 @@ def test_each_graph_of_a_batch_flows_as_it_does_alone(rule):
 def test_a_length_of_zero_or_less_is_refused(rule, step_size):
     with pytest.raises(ValueError, match=rf"step 1 of '{rule}' would make the length of 1 edge.*lower step_size"):
         ricci_flow(nx.path_graph(2), rule=rule, step_size=step_size)
+
+
+def test_a_stored_zero_is_no_edge_and_says_so():
+    matrix = coo_array(([1.0, 0.0], ([0, 1], [1, 2])), shape=(3, 3))
+    with pytest.warns(UserWarning, match="stored zeros were read as no edge"):
+        assert ricci_curvature(matrix).tolist() == [1, 0]
 
 
 def test_the_budget_counts_the_largest_component():
