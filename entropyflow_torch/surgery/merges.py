@@ -103,7 +103,7 @@ class Merges:
             0, self.joined, self.joined[self.parent], "amax"
         )
         one, other = (self.joined.index_select(0, end) for end in edge_index)
-        level, edges = torch.empty_like(one), _positions(one)
+        level, edges = torch.zeros_like(one), _positions(one)
         for _ in range(2 * self._height):
             edges, one, other = self._kept(one != other, edges, one, other)
             if not len(edges):
