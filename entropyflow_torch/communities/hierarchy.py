@@ -142,5 +142,5 @@ def _follow_chains(
             owner[node] = best
             volume[best] += volume[node]
             merges += 1
-            length -= 1
+            length = max(length - 2, 1)  # left in the chain, the merged cluster could lead back into it
     return merges

@@ -272,6 +272,13 @@ def test_the_linkage_is_valid_and_holds_the_partition(method):
             assert adjusted_rand_score(cut, found.labels) == 1
 
 
+def test_the_linkage_of_a_dense_graph_with_near_ties_merges_each_node_once():
+    for seed in range(10):
+        weight = np.random.default_rng(seed).uniform(0.8, 1.2, 435)
+        tree = ef.detect_communities(nx.complete_graph(30), weight, n_communities=1).linkage()
+        assert sorted(tree[:, :2].ravel()) == list(range(58))
+
+
 def test_the_surgery_linkage_is_scipys_single_linkage():
     graph = with_random_weights(nx.complete_graph(15))
     found = ef.detect_communities(graph, method="surgery", dtype=torch.float64)
