@@ -12,6 +12,7 @@ from ..engine.base import Keep
 from ..graph import Graph
 from ..graph.groups import group_max
 from ..options import FlowOptions
+from .rounding import warn_of_rounding
 
 UNWATCHED_SECONDS = 2  # a shorter flow takes all its steps at once, even under a progress bar
 
@@ -105,4 +106,5 @@ def run_flow(graph: Graph, options: FlowOptions, *, keep: Keep = "last", progres
             if keep != "all":
                 del kept[keep == "ends" :]
             kept.append(state)
+    warn_of_rounding(graph, options, kept[-1], lambda nudged: flow_states(nudged, options, engine.entropy))
     return kept

@@ -14,6 +14,7 @@ from .. import __version__
 from ..communities import CommunityOptions, flow_input
 from ..distributed import Ranks
 from ..engine import make_engine
+from ..flow.rounding import warn_of_rounding
 from ..flow.steps import FlowState, flow_states, run_flow, with_progress
 from ..graph import Graph
 from ..graph.source import Source
@@ -55,11 +56,12 @@ def final_state(
 
     remaining = replace(options, steps=options.steps - first_step)  # for the engine's forecast of the time
     entropy_of = make_engine(graph, remaining).entropy if ranks.size == 1 else _shared(graph, remaining, ranks)
-    entropy_of = _saving(entropy_of, store, first_step) if store else entropy_of
-    states = flow_states(graph, options, entropy_of, first_step, weight)
+    saving = _saving(entropy_of, store, first_step) if store else entropy_of
+    states = flow_states(graph, options, saving, first_step, weight)
     (last,) = deque(with_progress(states, options.steps) if progress and ranks.is_first else states, maxlen=1)
     if store:
         store.save(last.step, last.weight)
+    warn_of_rounding(graph, options, last, lambda nudged: flow_states(nudged, options, entropy_of))
     ranks.barrier()
     return last
 
