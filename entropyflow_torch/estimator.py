@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.neighbors import kneighbors_graph
 from sklearn.utils import Tags, check_random_state
@@ -14,9 +15,13 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative, valida
 from .communities import detect_communities
 from .communities.detect import Method
 from .graph.convert import Device
+from .graph.notices import warn_caller
 from .options import Backend, Divergence, Entropy, WeightMeaning, check_choice, check_count
 
 Affinity = Literal["nearest_neighbors", "precomputed"]
+
+# Neighbours across a cut through one cloud overlap 0.6 to 0.7 times as much as others, and across a gap under 0.5.
+_GAPLESS = 0.55
 
 
 class EntropyFlowClustering(ClusterMixin, BaseEstimator):
@@ -113,6 +118,9 @@ class EntropyFlowClustering(ClusterMixin, BaseEstimator):
 
         Raises:
             ValueError: If an option is not valid, or a precomputed matrix is not square or has a negative entry.
+
+        Warns:
+            UserWarning: If the clusters chosen are patches of larger ones, as is usual in few dimensions.
         """
         check_choice("affinity", self.affinity, get_args(Affinity))
         X = validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32])
@@ -124,15 +132,23 @@ class EntropyFlowClustering(ClusterMixin, BaseEstimator):
         shared = {
             name: value for name, value in self.get_params(False).items() if name not in own and value is not None
         }
-        self._found = found = detect_communities(self.affinity_matrix_, seed=int(seed), **shared)
+        found = detect_communities(self.affinity_matrix_, seed=int(seed), **shared)
         self.labels_ = found.labels.cpu().numpy()
         self.n_communities_, self.modularity_, self.weak_ = found.num_communities, found.modularity, found.weak
+        self._linkage = found.linkage()  # the result itself may hold tensors on a GPU
+        if self.n_communities is None and self.resolution is None:
+            _warn_of_patches(self.affinity_matrix_, self.labels_)
         return self
 
     def linkage(self) -> np.ndarray:
         """The hierarchy of the fitted samples as a SciPy linkage matrix; see `CommunityResult.linkage`."""
         check_is_fitted(self)
-        return self._found.linkage()
+        return self._linkage.copy()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_found" in state:  # older pickles hold the whole result
+            state["_linkage"] = state.pop("_found").linkage()
+        super().__setstate__(state)
 
     def _neighbour_graph(self, features: Any) -> coo_array:
         check_count("n_neighbors", self.n_neighbors, 1)
@@ -149,5 +165,31 @@ class EntropyFlowClustering(ClusterMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity == "precomputed"
+        tags.input_tags.pairwise = tags.input_tags.positive_only = "precomputed" in (self.affinity, self.metric)
         return tags
+
+
+def _warn_of_patches(matrix: coo_array, labels: np.ndarray) -> None:
+    """Warn if a nearest-neighbour graph was cut where it has no gap: such a mesh compresses well in patches."""
+    row_sizes = np.bincount(matrix.row, minlength=len(labels))
+    is_cut = labels[matrix.row] != labels[matrix.col]
+    # Only a graph of nearest neighbours has short rows of one size, and edges that point one way.
+    if not np.median(row_sizes) == row_sizes.max() <= len(labels) / 2 or is_cut.all() or not is_cut.any():
+        return
+    pattern = coo_array((np.ones(matrix.nnz, bool), (matrix.row, matrix.col)), shape=matrix.shape)
+    linked = (pattern + pattern.T).tocsr()
+
+    def overlap(edges: np.ndarray) -> float:
+        """The mean cosine between the neighbourhoods of the ends, over a sample of the `edges`."""
+        sample = np.random.default_rng(0).choice(np.flatnonzero(edges), 2000)
+        one, other = linked[matrix.row[sample]], linked[matrix.col[sample]]
+        return np.mean((one * other).sum(1) / np.sqrt(one.sum(1) * other.sum(1)))
+
+    gapless = min(_GAPLESS, row_sizes.max() / 15)  # few neighbours overlap little across any cut
+    if linked.nnz > matrix.nnz and overlap(is_cut) > gapless * overlap(~is_cut & (matrix.row != matrix.col)):
+        parts = connected_components(linked, directed=False)[0]
+        warn_caller(
+            f"no gap divides most of the {labels.max() + 1} clusters from their neighbours, so they may be patches of "
+            f"larger ones; pass n_communities to say how many you expect"
+            + (f", such as n_communities={parts} for the parts that no edge joins" if parts > 1 else "")
+        )
