@@ -1,6 +1,5 @@
 """The detectors' one way through: `flow_input`, then a flow if `use_flow`, then `partition`."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +12,7 @@ from ..flow import FlowResult
 from ..flow.steps import FlowState, run_flow
 from ..graph import Graph, GraphLike, Values
 from ..graph.convert import Device
+from ..graph.notices import warn_caller
 from ..graph.source import Source, read
 from ..graph.strengths import as_strengths
 from ..options import (
@@ -25,13 +25,15 @@ from ..options import (
     check_count,
 )
 from ..surgery import best_cut
+from ..surgery.cut import merge_ties
 from ..surgery.merges import number_by_first_node
 from ..surgery.metrics import modularity
-from .cautions import among, warn_of_count, warn_of_unit
+from .cautions import cautions, count_per_graph
+from .chance import is_weak
 from .hierarchy import refined_linkage, surgery_linkage
-from .network import Network
-from .refined import flowed_strengths, is_weak, refine, starting_weights
-from .result import CommunityResult, WeakStructureWarning
+from .outliers import unswamped
+from .refined import flow_factor, refine, starting_weights
+from .result import CommunityResult
 
 Method = Literal["refined", "surgery"]
 METHODS = get_args(Method)
@@ -78,7 +80,17 @@ def flow_input(given: Source, options: CommunityOptions, entropy: str = "paper")
     options.check_fits(graph)
     if options.method == "surgery" and entropy == "paper":
         return graph.with_weight(graph.weight.detach())
-    return graph.with_weight(starting_weights(as_strengths(graph, options.weights_are)).to(graph.weight.dtype))
+    strengths = _searched_strengths(given, as_strengths(graph, options.weights_are), options)
+    return graph.with_weight(starting_weights(strengths).to(graph.weight.dtype))
+
+
+def _searched_strengths(given: Source, strengths: Graph, options: CommunityOptions) -> Graph:
+    """The `strengths` by which plain modularity chooses. Otherwise `refine` sees to their outliers."""
+    is_distance = options.weights_are == "distance"
+    if given.listing.weight is None or not (options.method == "surgery" or (is_distance and options.resolution)):
+        return strengths
+    # A node's distance from itself is rounding at most, and would be the strongest tie of all.
+    return unswamped(as_strengths(given.graph, "distance") if is_distance else strengths)
 
 
 @torch.no_grad()
@@ -100,33 +112,27 @@ def partition(
     """The communities of `given`, from the last `state` of a `flow` that began at `flow_input`.
 
     Unless `options.use_flow`, the state changes no label and may be None: the result then runs the flow when read.
+    It warns of nothing; see `cautions`.
     """
-    graph, strengths = given.graph, given.strengths(options.weights_are)
+    graph, as_given = given.graph, given.strengths(options.weights_are)
+    strengths = _searched_strengths(given, as_given, options)
     options.check_fits(graph)
     cutoff = None
     if options.method == "surgery":
         assert state is not None
-        if flow and flow.entropy == "paper":
-            warn_of_unit(graph, flow.steps, float(flow.step_size))
-        flowed = graph.with_weight(state.length.detach())
+        length = state.length.detach()
+        if state.entropy_kind == "context":  # which leaves more rounding than `best_cut` allows for
+            length = merge_ties(state.weight.detach(), graph.graph_of_edge()).reciprocal()
+        flowed = graph.with_weight(length)
         labels, cutoff = best_cut(flowed, strengths, options.n_communities)
-        network = Network.of(strengths)
-        weak = torch.from_numpy(is_weak(network, labels.cpu().numpy())).to(labels.device)
+        weak = is_weak(strengths, labels, as_given.weight)
         hierarchy = partial(surgery_linkage, flowed)
     else:
-        network = Network.of(strengths, flowed_strengths(strengths, state) if state and options.use_flow else None)
-        found = refine(network, options.seed, options.n_communities, options.resolution)
-        labels, weak = (torch.from_numpy(values).to(graph.weight.device) for values in found)
+        factor = flow_factor(strengths, state) if state and options.use_flow else None
+        labels, weak, network = refine(strengths, factor, options.seed, options.n_communities, options.resolution)
         labels = number_by_first_node(labels)
         hierarchy = partial(refined_linkage, network, labels.cpu().numpy().copy())
-    quality = modularity(strengths, labels.int())
-    count = strengths.per_graph(1 / torch.bincount(labels)[labels].double()).round().long()
-    if options.method == "refined" and weak.any():
-        message = f"the community structure is weak{among(weak)}: a random graph could be divided about as well"
-        warnings.warn(message, WeakStructureWarning, stacklevel=3)
-    if options.n_communities is not None:
-        warn_of_count(graph, labels, count, options.n_communities, options.method)
-
+    quality = modularity(as_given, labels.int())
     settings = flow or FlowOptions()
 
     def per_graph(values: Tensor) -> Any:
@@ -135,7 +141,7 @@ def partition(
     return CommunityResult(
         labels,
         per_graph(quality),
-        per_graph(count),
+        per_graph(count_per_graph(graph, labels)),
         per_graph(weak),
         None if cutoff is None else per_graph(cutoff),
         options.method,
@@ -145,6 +151,12 @@ def partition(
         _node_names=given.node_names,
         _hierarchy=hierarchy,
     )
+
+
+def with_cautions(given: Source, found: CommunityResult, options: CommunityOptions) -> CommunityResult:
+    for caution in cautions(given, options, found.flow_options, found.labels, found.weak):
+        warn_caller(str(caution), type(caution))
+    return found
 
 
 def detect_communities(
@@ -167,6 +179,7 @@ def detect_communities(
     "refined" runs Leiden's search from fine scales to coarse, and keeps the partition that best compresses the
     graph. It takes time close to linear in the edges, and runs no flow unless a flow option asks for one.
     "surgery" is the paper's: run the flow, and remove the edges longer than the cutoff of best modularity.
+    Both lower outlying strengths, which would hide all other ties; the `modularity` reported is of those given.
 
     Args:
         graph: Any form that `entropy_flow` takes. Each graph of a `Batch` gets what it gets alone.
@@ -197,8 +210,8 @@ def detect_communities(
 
     Warns:
         WeakStructureWarning: If "refined" finds nothing better than chance would give.
-        UserWarning: If `n_communities` is missed or goes to isolated nodes and tiny components, or if the unit of
-            the weights does not suit the `step_size` of the paper's surgery.
+        UserWarning: If `n_communities` is missed or goes to isolated nodes and tiny components, if the unit of
+            the weights does not suit the `step_size` of the paper's surgery, or if a context flow amplifies rounding.
 
     Examples:
         >>> two_triangles = torch.tensor([[0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5]])
@@ -217,4 +230,4 @@ def detect_communities(
         state = None
         if options.use_flow:
             (state,) = run_flow(flow_input(given, options, flow.entropy), flow, progress=progress)
-        return partition(given, state, options, flow)
+        return with_cautions(given, partition(given, state, options, flow), options)

@@ -69,17 +69,10 @@ class Evidence:
         self.volume = np.maximum(network.per_graph(network.strength_volume), 1e-100)  # [graphs]
         self.log_factorial = gammaln(np.arange(np.diff(network.node_start).max() + 1) + 1)
         # Uneven weights count as fewer edges, and a dense graph, with less room for chance, as more.
-        logs, squares = _sum_over_arcs(network.arc_start[network.node_start], network.strength)
+        logs = _sum_of_logs(network.arc_start[network.node_start], network.strength)
         even_share = 1 / np.maximum(self.nodes * (self.nodes - 1), 1)
-
-        def edges_for(typical_share: Array) -> Array:
-            return 0.5 / np.maximum(typical_share - even_share, 1e-6 * typical_share + 1e-100)
-
-        geometric_mean = np.where(self.nodes > 0, np.exp(logs / self.volume) / self.volume, 1)  # of the arcs' shares
-        self.effective_edges = edges_for(geometric_mean)  # [graphs]
-        # Chance can exploit a few heavy edges, so the test for weakness counts edges by their variance.
-        strict_edges = edges_for(squares / self.volume**2)
-        self.chance_ratio = np.maximum(self.effective_edges / strict_edges, 1)  # [graphs], saving over cost
+        typical_share = np.where(self.nodes > 0, np.exp(logs / self.volume) / self.volume, 1)  # of an arc
+        self.effective_edges = 0.5 / np.maximum(typical_share - even_share, 1e-6 * typical_share + 1e-100)  # [graphs]
 
     def fit(self, labels: Array) -> Fit:
         network = self.network
@@ -94,23 +87,16 @@ class Evidence:
         members_cost = gammaln(nodes + 1) - log_orders
         return Fit(self.nodes, count, inside, expected, self.effective_edges * divergence, sizes_cost + members_cost)
 
-    def beats_chance(self, labels: Array) -> Array:
-        fit = self.fit(labels)
-        return fit.saving > self.chance_ratio * fit.cost
-
 
 @compiled
-def _sum_over_arcs(first_arc: Array, weight: Array) -> Array:
-    """The sums [2, graphs] of w · log(w) and of w²."""
-    sums = np.empty((2, len(first_arc) - 1))
-    for graph in range(len(first_arc) - 1):
-        logs = squares = 0.0
+def _sum_of_logs(first_arc: Array, weight: Array) -> Array:
+    """The sum [graphs] of w · log(w)."""
+    logs = np.zeros(len(first_arc) - 1)
+    for graph in range(len(logs)):
         for value in weight[first_arc[graph] : first_arc[graph + 1]]:
             if value != 1:
-                logs += value * np.log(value)
-            squares += value * value
-        sums[0, graph], sums[1, graph] = logs, squares
-    return sums
+                logs[graph] += value * np.log(value)
+    return logs
 
 
 @compiled
@@ -143,7 +129,6 @@ class Choice(NamedTuple):
     scale: Array  # the position of the best partition
     cost_weight: Array  # at which its score is highest
     stable: Array
-    weak: Array
 
 
 def is_stable(fits: Fit, resolutions: Array) -> Array:
@@ -157,7 +142,7 @@ def is_stable(fits: Fit, resolutions: Array) -> Array:
     return (since >= _STABLE_RANGE * resolutions) & (fits.inside >= _STABLE_INSIDE)
 
 
-def choose_scale(fits: Fit, resolutions: Array, chance_ratio: Array) -> Choice:
+def choose_scale(fits: Fit, resolutions: Array) -> Choice:
     """The best of each graph's partitions.
 
     `fits` and `resolutions` [partitions, graphs] run from fine to coarse. Resolution 0 marks a filler.
@@ -174,9 +159,4 @@ def choose_scale(fits: Fit, resolutions: Array, chance_ratio: Array) -> Choice:
     stable = eligible & is_stable(fits, resolutions)
     stable &= fits.communities >= fits.communities[best, graphs]
     has_stable = stable.any(0)
-    return Choice(
-        np.where(has_stable, stable.argmax(0), best),
-        cost_weight,
-        has_stable,
-        ~has_stable & (best_ratio <= chance_ratio),
-    )
+    return Choice(np.where(has_stable, stable.argmax(0), best), cost_weight, has_stable)

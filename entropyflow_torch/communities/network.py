@@ -1,6 +1,6 @@
 """A graph, or a batch of them, laid out on the host for the compiled search."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -77,10 +77,6 @@ class Network:
         flowed, flowed_volume = copied(self.level(flowed=True)) if self.has_flowed else (strength, volume)
         arrays = arc_start, neighbour, strength, flowed, volume, flowed_volume
         return Network(self.node_start, self.graph_of_node, *arrays), position
-
-    def unweighted(self) -> "Network":
-        """The same network with all strengths 1."""
-        return replace(self, strength=np.ones_like(self.strength), strength_volume=np.diff(self.arc_start) * 1.0)
 
     @property
     def num_graphs(self) -> int:

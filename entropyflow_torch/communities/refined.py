@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,10 +11,12 @@ from torch import Tensor
 from ..flow.steps import FlowState
 from ..graph import Graph
 from ..graph.strengths import rescaled
+from .chance import is_weak
 from .evidence import Choice, Evidence, Fit, choose_scale, is_stable
 from .hierarchy import merged_down
 from .leiden import Round
 from .network import Network
+from .outliers import flattened, tempered
 from .steps import Array
 
 _COARSEST_RESOLUTION = 1 / 32
@@ -23,6 +26,7 @@ _PATIENCE = 3.9  # how far the resolution falls past the best scale, where that 
 _QUICK_SWEEPS, _CAREFUL_SWEEPS = 2, 12
 _POLISHING_ROUNDS = 2
 _CONTEXT_SHARE = 0.1  # of the context flow's stretch; all of it misleads the search
+_FLAT_LEAD = 0.5  # even weights always count as more edges, so the caller's stand unless they save far less
 _NODES_IN_CACHE, _NODES_SIDE_BY_SIDE = 2**16, 2**12
 
 
@@ -32,8 +36,8 @@ def starting_weights(strengths: Graph) -> Tensor:
     return rescaled(strengths, "mean").weight.clamp_(min=1e-12)
 
 
-def flowed_strengths(strengths: Graph, state: FlowState) -> Tensor:
-    """Each strength [edges], lowered where the flow stretched the edge more than the others at its ends.
+def flow_factor(strengths: Graph, state: FlowState) -> Tensor:
+    """What multiplies each strength [edges]: low where the flow stretched the edge more than the others at its ends.
 
     Much of an edge's entropy only reflects its ends' degrees, which the comparison takes out.
     """
@@ -46,13 +50,54 @@ def flowed_strengths(strengths: Graph, state: FlowState) -> Tensor:
     length, start = state.length.double(), starting_weights(strengths)
     if state.entropy_kind == "context":  # its stretch is a factor that can reach exp(20), so logarithms are compared
         stretch = _CONTEXT_SHARE * (length * start).log_()
-        return strengths.weight * (usual_at_ends(stretch).mean(0) - stretch).exp_()
+        return (usual_at_ends(stretch).mean(0) - stretch).exp_()
     stretch = 1 + (length - start).clamp_(min=0)
-    return strengths.weight * usual_at_ends(stretch).prod(0).sqrt_() / stretch
+    return usual_at_ends(stretch).prod(0).sqrt_() / stretch
 
 
-def refine(network: Network, seed: int, n_communities: int | None, resolution: float | None) -> tuple[Array, Array]:
-    """Each node's community [nodes], named by a number of its graph's nodes; and which graphs are weak."""
+class Found(NamedTuple):
+    """What a search of one set of strengths gives. Communities are named by a number of their graph's nodes."""
+
+    labels: Array  # [nodes]
+    most_modular: Array  # [nodes], the partition of highest modularity among the scales
+    is_clear: Array  # [graphs], whether some scale is well beyond chance
+    stable: Array  # [graphs]
+    net_saving: Array  # [graphs]
+
+
+def refine(
+    given: Graph, factor: Tensor | None, seed: int, n_communities: int | None, resolution: float | None
+) -> tuple[Tensor, Tensor, Network]:
+    """Each node's community [nodes], which graphs are weak, and the network for the hierarchy.
+
+    Strengths with outliers may be noise throughout. They are then also searched flattened, and that result is taken
+    if it alone is stable, or if it saves far more. A `resolution` is for the strengths as they are `given`.
+    """
+
+    def network_of(strengths: Graph) -> Network:
+        return Network.of(strengths, None if factor is None else strengths.weight * factor)
+
+    strengths, has_outliers = given, np.zeros(given.num_graphs, bool)
+    if resolution is None and (given.weight != 1).any():
+        strengths, change = tempered(given)
+        has_outliers[given.graph_of_edge()[(change - 1).abs() > 1e-3].cpu().numpy()] = True
+    found = _search_in_order(network := network_of(strengths), seed, n_communities, resolution)
+    partitions, is_clear = np.stack(found[:2]), found.is_clear
+    if has_outliers.any():
+        flat = _search_in_order(network_of(flattened(strengths)), seed, n_communities, resolution)
+        saves_more = flat.net_saving - found.net_saving > _FLAT_LEAD * np.abs(found.net_saving)
+        is_flat = has_outliers & np.where(flat.stable == found.stable, saves_more, flat.stable)
+        partitions = np.where(is_flat[network.graph_of_node], flat[:2], partitions)
+        is_clear = np.where(is_flat, flat.is_clear, is_clear)
+    weak = torch.from_numpy(~is_clear).to(given.weight.device)
+    labels, most_modular = torch.from_numpy(partitions).to(given.edge_index)
+    for partition in (labels, most_modular):
+        if weak.any():
+            weak &= is_weak(strengths, partition, given.weight)
+    return labels, weak, network
+
+
+def _search_in_order(network: Network, seed: int, n_communities: int | None, resolution: float | None) -> Found:
     sizes = np.diff(network.node_start)
     if sizes.max() <= _NODES_IN_CACHE:
         return _search(network, seed, n_communities, resolution)
@@ -61,14 +106,14 @@ def refine(network: Network, seed: int, n_communities: int | None, resolution: f
     grouped, position = network.grouped_by(
         network.improved(network.singletons(), rough_resolution, _quick(_seeds(seed)))
     )
-    labels, weak = _search(grouped, seed, n_communities, resolution)
-    return labels.take(position), weak
+    found = _search(grouped, seed, n_communities, resolution)
+    return found._replace(labels=found.labels.take(position), most_modular=found.most_modular.take(position))
 
 
-def _search(network: Network, seed: int, n_communities: int | None, resolution: float | None) -> tuple[Array, Array]:
+def _search(network: Network, seed: int, n_communities: int | None, resolution: float | None) -> Found:
     evidence = Evidence(network)
     partitions, fits, resolutions = _descend(evidence, _seeds(seed), to_the_end=n_communities is not None)
-    choice = choose_scale(fits, resolutions, evidence.chance_ratio)
+    choice = choose_scale(fits, resolutions)
 
     def at(scales: Array) -> tuple[Array, Array]:
         labels = partitions[scales[0]].copy()
@@ -89,7 +134,12 @@ def _search(network: Network, seed: int, n_communities: int | None, resolution: 
             labels = network.improved(labels, np.full(network.num_graphs, float(resolution)), _careful(seeds))
     else:
         labels = _polished(evidence, *at(choice.scale), choice, seeds)
-    return labels + network.offset, _still_weak(network, labels, choice.weak)
+    net_saving = (fits.saving - fits.cost)[choice.scale, np.arange(network.num_graphs)]
+    most_modular, _ = at(fits.modularity.argmax(0))
+    # On a graph that is nearly a tree, chance too gives stable partitions.
+    has_cycles = np.diff(network.arc_start[network.node_start]) > 2.5 * evidence.nodes
+    is_clear = fits.is_significant().any(0) | (choice.stable & has_cycles)
+    return Found(labels + network.offset, most_modular + network.offset, is_clear, choice.stable, net_saving)
 
 
 def _polished(evidence: Evidence, labels: Array, resolution: Array, choice: Choice, seeds: Iterator[int]) -> Array:
@@ -108,17 +158,6 @@ def _polished(evidence: Evidence, labels: Array, resolution: Array, choice: Choi
         labels, score = np.where(is_kept[network.graph_of_node], trial, labels), np.where(is_kept, trial_score, score)
         is_replaced |= is_kept
     return labels if is_replaced.all() else network.connected(labels)
-
-
-def is_weak(network: Network, labels: Array) -> Array:
-    """Whether `labels` [nodes], numbered through the whole batch, cost each graph more than they save [graphs]."""
-    labels = labels - labels[network.offset]
-    return _still_weak(network, labels, ~Evidence(network).beats_chance(labels))
-
-
-def _still_weak(network: Network, labels: Array, weak: Array) -> Array:
-    """Uneven weights count as few edges, so a partition that fails on them may yet pass on the bare edges."""
-    return weak & ~Evidence(network.unweighted()).beats_chance(labels) if weak.any() else weak
 
 
 def _seeds(seed: int) -> Iterator[int]:

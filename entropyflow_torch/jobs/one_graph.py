@@ -7,7 +7,7 @@ from typing import Unpack
 import torch
 
 from ..communities import CommunityOptions, CommunityResult, partition
-from ..communities.detect import Method
+from ..communities.detect import Method, with_cautions
 from ..distributed import Ranks
 from ..flow import FlowResult
 from ..graph import GraphLike, Values
@@ -128,4 +128,4 @@ def communities_job(
         if runs_flow and not (detector.use_flow or with_flow):
             logger.info("these communities use no flow; it runs only because a checkpoint was named")
         state = final_state(given, flow, detector, checkpoint, ranks, progress) if runs_flow else None
-        return partition(given, state, detector, flow)
+        return with_cautions(given, partition(given, state, detector, flow), detector)

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...communities.cautions import warn_of_count, warn_of_unit
-from ...graph import Graph, NamedGraph
+from ...communities.cautions import cautions
+from ...graph import NamedGraph
 from ...graph.source import Source, read
 from ...io import write_graph
 from ..sharing import step_cost
@@ -116,15 +116,12 @@ class Worker:
         key = ascii([item.name, item.digest, self._settings_digest])
         return self._folder.checkpoint(hashlib.sha256(key.encode()).hexdigest()[:16])
 
-    def _warn_as_alone(self, graph: Graph, solved: Solved) -> None:
+    def _warn_as_alone(self, given: Source, solved: Solved) -> None:
         """The detector's warnings for one graph. Those for a whole pack could not name it."""
-        detector, flow = self._settings.detector, self._settings.flow
-        if detector is not None and (detector.method, flow.entropy) == ("surgery", "paper"):
-            warn_of_unit(graph, flow.steps, flow.step_size)
-        if detector is not None and detector.n_communities is not None:
-            labels = solved.node_values["community"].to(graph.edge_index.device)
-            count = labels.new_tensor([solved.facts["communities"]])
-            warn_of_count(graph, labels, count, detector.n_communities, detector.method)
+        if (detector := self._settings.detector) is not None:
+            labels = solved.node_values["community"].to(given.graph.edge_index.device)
+            for caution in cautions(given, detector, self._settings.flow, labels, weak=False):
+                warnings.warn(caution, stacklevel=1)
 
     def _write_result(self, opened: _Opened, solved: Solved) -> Record:
         item, notes = opened.item, opened.notes
@@ -132,7 +129,7 @@ class Worker:
         path = self._folder.path / file
         path.parent.mkdir(parents=True, exist_ok=True)
         with _warnings_kept(notes):
-            self._warn_as_alone(opened.given.graph, solved)
+            self._warn_as_alone(opened.given, solved)
             nodes, edges, kind = solved.node_values, solved.edge_values, self._settings.entropy
             write_graph(path, opened.named, node_values=nodes, edge_values=edges, entropy_kind=kind)
         facts = {**solved.facts, "message": "; ".join(notes)}
