@@ -152,3 +152,18 @@ def test_history_and_tol_in_the_kernels_equal_single_steps(way, hops, work_per_c
         assert torch.equal(entropy, state.entropy)
     assert shown == sorted(shown)
     assert shown[-1] <= singly[-1].step
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64], ids=str)
+@pytest.mark.parametrize(("keep", "tol"), [("all", None), ("ends", None), ("last", None), ("last", 9.0)])
+def test_the_context_flow_in_the_kernels_equals_single_steps(keep, tol, dtype):
+    batch = Batch.from_data_list([*mixed_batch().to_data_list(), from_networkx(nx.complete_graph(3))])
+    graph = read(batch).graph
+    graph = graph.with_weight(random_weights(graph.edge_index, dtype, decades=1))
+    engine = FusedEngine(graph, FlowOptions(entropy="context", steps=3, tol=tol))
+    singly = list(flow_states(graph, engine.options, engine.entropy))
+    singly = {"all": singly, "ends": singly[::3], "last": singly[-1:]}[keep]
+    for (step, weight, entropy), state in zip(engine.flow(keep), singly, strict=True):
+        assert step == state.step
+        assert_close(weight.log(), state.weight.log())
+        assert_close(entropy, state.entropy)

@@ -1,5 +1,6 @@
 """The fused engine: tensors in and out, and a wider type where the narrow one cannot be trusted."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,8 +8,10 @@ import torch
 from torch import Tensor
 
 from ...graph import Graph
+from ...native.intrinsics import kernel
 from ...options import FlowOptions
-from ..base import Engine, Keep, State
+from ..base import Engine, Keep, State, kept_steps
+from ..context import GAIN, MAX_RATIO
 from .exact import ExactKernels
 from .horizon import HorizonKernels
 from .layout import Layout
@@ -16,6 +19,7 @@ from .precision import weights_in_range
 
 # A job below this size fits wherever Python itself does, and reading the free memory would outlast it.
 _TINY_JOB_NODES, _TINY_JOB_EDGES, _TINY_JOB_BUDGET = 512, 2048, 2**25
+_NONE = np.empty(0)
 
 
 class FusedEngine(Engine):
@@ -23,7 +27,7 @@ class FusedEngine(Engine):
         super().__init__(graph, options, edges)
         self.kernels: ExactKernels | HorizonKernels | None = None
         self.wider: Engine | None = None
-        layout = Layout(graph, options)
+        layout = self.layout = Layout(graph, options)
         pairs = layout.pairs(edges)
         if len(pairs.edge) or len(layout.leaves.edge):
             is_tiny = graph.num_nodes <= _TINY_JOB_NODES and graph.num_edges <= _TINY_JOB_EDGES
@@ -41,7 +45,7 @@ class FusedEngine(Engine):
 
     def entropy(self, weight: Tensor) -> Tensor:
         if self.wider is None:
-            if states := self._flow(weight, 0):
+            if states := self._flow(weight.detach().contiguous().numpy(), [0]):
                 return states[0][2] if self.edges is None else states[0][2][self.edges]
             self.kernels = None  # its memory goes to the wider engine
             self.wider = self._wider_engine()
@@ -49,39 +53,44 @@ class FusedEngine(Engine):
 
     def flow(self, keep: Keep = "last", show: Callable[[int], None] | None = None) -> list[State]:
         """A small component takes a step twice as fast right after its last, since its branches are then foreseen."""
-        tol, is_batch, history = self.options.tol, self.graph.num_graphs > 1, keep != "last"
-        if self.edges is not None or self.kernels is None or self.options.entropy != "paper":
+        options, is_near = self.options, isinstance(self.kernels, HorizonKernels)
+        if self.edges is not None or self.kernels is None or (is_near and options.entropy == "context"):
             return []
-        if tol is not None and (history or (is_batch and isinstance(self.kernels, HorizonKernels))):
+        if options.tol is not None and (keep != "last" or (is_near and self.graph.num_graphs > 1)):
             return []
-        return self._flow(self.graph.weight, self.options.steps, history, tol, show)
+        start, log_start = self.graph.weight.detach().contiguous().numpy(), _NONE
+        if options.entropy == "context":
+            start, log_start = start.copy(), np.empty(len(start))
+            _without_unit(self.layout.edges, self.layout.edge_start, start, log_start)
+        return self._flow(start, kept_steps(keep, options.steps), options.tol, show, log_start)
 
     def _flow(
         self,
-        start: Tensor,
-        steps: int,
-        history: bool = False,
+        start: np.ndarray,
+        kept: list[int],
         tol: float | None = None,
         show: Callable[[int], None] | None = None,
+        log_start: np.ndarray = _NONE,
     ) -> list[State]:
-        """The last state, or all with `history`. None at all if the weights' type is too narrow for them."""
-        first = start.detach().contiguous().numpy()
-        weights = np.empty((steps + 1 if history else 1, len(first)), first.dtype) if steps else first[None]
-        entropies = np.zeros(weights.shape, first.dtype)
-        if steps:
-            weights[0] = first
+        """The states at the `kept` steps. None at all if the weights' type is too narrow for them."""
+        weights, steps = np.empty((len(kept), len(start)), start.dtype), kept[-1]
+        entropies = np.zeros(weights.shape, start.dtype)
+        weights[: len(kept) if len(log_start) else 1] = start  # the context flow passes over components without entropy
         if self.kernels is not None:
-            least = first.min()
-            if not weights_in_range(least, first.max()):
+            # The paper's weights only grow, and the context flow's shrink by a bounded factor.
+            least, greatest = _extremes(start)
+            least *= math.exp(-GAIN * MAX_RATIO) if len(log_start) else 1
+            if not weights_in_range(least, greatest, start.dtype):
                 return []
             with np.errstate(all="ignore"):  # an overflow is found below
-                steps = self.kernels.flow(weights, entropies, steps, tol and first.dtype.type(tol), show)
-            # Weights only grow, so those in between were in range too.
-            if np.isnan(entropies[-1].sum()) or (steps and not weights_in_range(least, weights[-1].max())):
+                steps = self.kernels.flow(weights, entropies, steps, tol and start.dtype.type(tol), show, log_start)
+            if math.isnan(_extremes(entropies[-1])[1]) or not weights_in_range(
+                least, _extremes(weights[-1])[1], start.dtype
+            ):
                 return []
         return [
-            (row if history else steps, torch.from_numpy(weights[row]), torch.from_numpy(entropies[row]))
-            for row in range(len(weights))
+            (min(step, steps), torch.from_numpy(weights[row]), torch.from_numpy(entropies[row]))
+            for row, step in enumerate(kept)
         ]
 
     def _wider_engine(self) -> Engine:
@@ -90,3 +99,21 @@ class FusedEngine(Engine):
         from ..sparse import SparseEngine  # which can work in logarithms
 
         return SparseEngine(self.graph, self.options, self.edges)
+
+
+@kernel
+def _without_unit(edges: np.ndarray, edge_start: np.ndarray, weight: np.ndarray, logarithm: np.ndarray) -> None:
+    """Scale each component's `weight` to a geometric mean of 1, as `ContextRule` starts, and fill its `logarithm`."""
+    for component in range(len(edge_start) - 1):
+        first, stop, total = edge_start[component], edge_start[component + 1], 0.0
+        for i in range(first, stop):
+            logarithm[edges[i]] = math.log(np.float64(weight[edges[i]]))
+            total += logarithm[edges[i]]
+        for i in range(first, stop):
+            logarithm[edges[i]] -= total / (stop - first)
+            weight[edges[i]] = math.exp(logarithm[edges[i]])
+
+
+def _extremes(values: np.ndarray) -> tuple[float, float]:
+    """The least and the greatest, or NaN. On a few values this is several times quicker than `min` and `max`."""
+    return values.item(values.argmin()), values.item(values.argmax())

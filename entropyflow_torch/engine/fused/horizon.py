@@ -23,7 +23,7 @@ _WORK_PER_CALL = 1e7  # Python regains control, and sees Ctrl-C, about this ofte
 _WORK_PER_THREAD = 1e5  # less does not repay waking a thread
 _LARGE_BALL = 1024  # nodes; smaller ones go by masks, which need no random access to a table of all nodes
 _ARCS_PER_GATHER = 2**17  # so that the indices, which NumPy widens, stay in the cache
-_BYTES_PER_EDGE, _BYTES_PER_NODE = 112, 96  # the layout, the weights, the pairs and the bounds
+_BYTES_PER_EDGE, _BYTES_PER_NODE = 132, 104  # the topology, the layout, the weights, the pairs and the bounds
 
 
 class HorizonKernels:
@@ -84,8 +84,9 @@ class HorizonKernels:
         steps: int,
         tol: float | None,
         show: Callable[[int], None] | None,
+        log_start: np.ndarray,
     ) -> int:
-        """As `ExactKernels.flow`, but `tol` stops all graphs together."""
+        """As `ExactKernels.flow`, for the paper's rule alone, and `tol` stops all graphs together."""
         weight, entropy = weights[0], entropies[0]
         kept, scratch = self._workspace
         if not self.will_repeat:  # an earlier call has kept too little to walk again
@@ -113,7 +114,7 @@ class HorizonKernels:
                 show(step)
             if step == steps or (tol is not None and not entropy.max() > tol):
                 break
-            row = (step + 1) % len(weights)
+            row = min(step + 1, len(weights) - 1)
             weight, entropy = np.add(weight, self.step_size * entropy, out=weights[row]), entropies[row]
         return step
 

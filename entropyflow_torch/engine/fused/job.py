@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...native.intrinsics import at, inlined
+from ...native.intrinsics import at, inlined, subroutine
+from ..context import GAIN, MAX_RATIO, NO_ENTROPY
 from .divergence import divergence
 from .lanes import LANES
 from .layout import Arcs, Leaves, Pairs
@@ -19,9 +20,10 @@ WORK_PER_CALL = 2e8  # Python regains control, and sees Ctrl-C, about this often
 WORK_PER_THREAD = 1e6  # less does not repay waking a thread
 
 # The columns of a table of components: how many of each thing, and at FIRST further on, where they start.
-NODES, ARCS, SOURCES, PAIRS, LEAVES, FIRST = range(6)
-# Then the step that a component is at, and the first at which it may stop, or STOPPED once it has.
-STEP, GOAL, STOPPED = 2 * FIRST, 2 * FIRST + 1, -1
+NODES, ARCS, SOURCES, PAIRS, LEAVES, EDGES, FIRST = range(7)
+# Then the work of a step, the masses in all rows, the step that a component is at,
+# and the first at which it may stop, or STOPPED once it has.
+WORK, MASSES, STEP, GOAL, COLUMNS, STOPPED = *range(2 * FIRST, 2 * FIRST + 5), -1
 
 Report = Callable[[], None]  # called on the caller's thread whenever some work is done
 
@@ -29,12 +31,12 @@ Report = Callable[[], None]  # called on the caller's thread whenever some work 
 class ExactJob(NamedTuple):
     arcs: Arcs
     leaves: Leaves
+    edges: np.ndarray  # all of them, component by component
     sources: np.ndarray  # the nodes to walk from, component by component
     pairs: Pairs  # whose x and y are places in `sources`
     constants: Constants
     arc_weight: np.ndarray  # [arcs], refilled at each step
     floored: np.ndarray  # [sources], refilled too: whether any mass of the walk was raised to the floor
-    step_size: Any  # in the weights' type, so that a step rounds as it does in torch
 
 
 class Course(NamedTuple):
@@ -42,17 +44,29 @@ class Course(NamedTuple):
 
     weight: np.ndarray
     entropy: np.ndarray
-    stride: int  # from one step's values to the next's: 0 to overwrite them, or the number of edges
+    last_row: int  # each step's values are in the row of its number, or else in this one
+    stride: int  # the number of edges
+    step_size: Any  # the paper's, in the weights' type, so that a step rounds as it does in torch
+    share: float  # of the way to its target that the context flow takes an edge in a step
+    log_start: np.ndarray  # [edges], of the context flow's strengths
     steps: int
     tol: float  # from its goal on, a component stops once no entropy exceeds this
 
 
-def work_of(components: np.ndarray) -> np.ndarray:
-    return (padded(components[:, SOURCES]) + 1) * (components[:, ARCS] + 4.0 * components[:, NODES])
+def most_and_work(components: np.ndarray) -> tuple[list[int], float]:
+    """The greatest value of each column, and the work of all."""
+    if len(components) == 1:  # a molecule takes less time than NumPy's reductions
+        return (most := components[0].tolist()), most[WORK]
+    return components.max(0).tolist(), components[:, WORK].sum(dtype=float)
 
 
 def row_bytes(nodes: Any, dtype: np.dtype) -> Any:
     return 2 * padded(nodes) * dtype.itemsize
+
+
+@inlined
+def offset_of(course: Course, step: int) -> int:
+    return min(step, course.last_row) * course.stride
 
 
 @inlined
@@ -95,20 +109,34 @@ def compare_rows(job: ExactJob, component: Any, x: int, y: int, row_x: Any, row_
 @inlined
 def finish_step(job: ExactJob, component: Any, course: Course, may_move: bool) -> bool:
     """With the entropy of its step written, stop the component, or move it on if it may. Return whether it moved."""
-    step = component[STEP]
-    weight, entropy = at(course.weight, step * course.stride), at(course.entropy, step * course.stride)
-    kinds, moves = ((at(job.pairs.edge, 0), PAIRS), (at(job.leaves.edge, 0), LEAVES)), step < component[GOAL]
+    step, edges, count = component[STEP], at(job.edges, component[FIRST + EDGES]), component[EDGES]
+    weight, entropy = at(course.weight, offset_of(course, step)), at(course.entropy, offset_of(course, step))
+    moves, moved = step < component[GOAL], at(course.weight, offset_of(course, step + 1))
     if component[GOAL] <= step < course.steps:
-        for edge, kind in kinds:
-            for i in range(component[FIRST + kind], component[FIRST + kind] + component[kind]):
-                if entropy[edge[i]] > course.tol:
-                    moves = True
-                    break
+        for i in range(count):
+            moves |= entropy[edges[i]] > course.tol
     if not moves:
         component[GOAL] = STOPPED
     elif may_move:
-        for edge, kind in kinds:
-            for i in range(component[FIRST + kind], component[FIRST + kind] + component[kind]):
-                weight[course.stride + edge[i]] = weight[edge[i]] + job.step_size * entropy[edge[i]]
+        if job.constants.context:
+            _advance_context(edges, count, weight, entropy, course, moved)
+        else:
+            for i in range(count):
+                moved[edges[i]] = weight[edges[i]] + course.step_size * entropy[edges[i]]
         component[STEP] = step + 1
     return moves and may_move
+
+
+@subroutine
+def _advance_context(edges: Any, count: int, weight: Any, entropy: Any, course: Course, moved: Any) -> None:
+    """As `ContextRule.advance`."""
+    total, log_start = 0.0, at(course.log_start, 0)
+    for i in range(count):
+        total += entropy[edges[i]]
+    for i in range(count):
+        edge = edges[i]
+        target = log_start[edge] - GAIN * MAX_RATIO * math.tanh(
+            entropy[edge] / (total / count + NO_ENTROPY) / MAX_RATIO
+        )
+        logarithm = math.log(np.float64(weight[edge]))
+        moved[edge] = math.exp(logarithm + course.share * (target - logarithm))

@@ -15,16 +15,17 @@ from .job import (
     SOURCES,
     STEP,
     STOPPED,
+    WORK,
     WORK_PER_CALL,
     Course,
     ExactJob,
     Report,
     compare_rows,
     finish_step,
+    offset_of,
     row_bytes,
     start_step,
     walk_sources,
-    work_of,
 )
 from .lanes import LANES
 from .layout import Pairs
@@ -43,7 +44,7 @@ class LargeComponents:
         self.job, self.components, self.budget, self.threads = job, components, budget, threads
         self.will_repeat, self.dtype = will_repeat, job.arc_weight.dtype
         self.schedules = [self._schedule(component) for component in components.tolist()]
-        self.work_by_component = work_of(components)
+        self.work_by_component = components[:, WORK].astype(float)
         # A later pass skips about half of the tiles, but rebuilds their plans.
         self.work = float(self.work_by_component @ [schedule.num_passes for schedule in self.schedules])
         self.tiles = padded(components[:, SOURCES]) // LANES
@@ -54,7 +55,7 @@ class LargeComponents:
             is_first = True
             while component[GOAL] != STOPPED and _advance(self.job, component, course, is_first):
                 report()
-                self._write_entropy(number, course.entropy[component[STEP] * course.stride :])
+                self._write_entropy(number, course.entropy[min(component[STEP], course.last_row) * course.stride :])
                 is_first = False
 
     def _schedule(self, component: list[int]) -> Schedule:
@@ -97,7 +98,7 @@ def _advance(job: ExactJob, component: np.ndarray, course: Course, is_first: boo
     """Finish a step and start the next. False if the component has stopped."""
     if not is_first and not finish_step(job, at(component, 0), course, True):
         return False
-    offset = component[STEP] * course.stride
+    offset = offset_of(course, component[STEP])
     start_step(job, at(component, 0), at(course.weight, offset), at(course.entropy, offset))
     return True
 

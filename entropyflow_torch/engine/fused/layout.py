@@ -3,7 +3,7 @@
 The leaves of a node are merged into one, whose edge weighs as much as theirs together. See `leaves`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -12,9 +12,8 @@ from ...graph import Graph
 from ...native.intrinsics import at, kernel, prefetch
 from ...options import FlowOptions
 
-MAX_EDGES = 2**30 - 1  # arcs are numbered with 32 bits
 _UNPLACED, _LEAF = -1, -2
-_AHEAD = 6  # nodes or edges whose data is on its way from memory
+_AHEAD = 6  # nodes whose data is on its way from memory
 
 
 class Arcs(NamedTuple):
@@ -44,88 +43,84 @@ class Leaves(NamedTuple):
 
 class Layout:
     def __init__(self, graph: Graph, options: FlowOptions, merge_leaves: bool = True) -> None:
-        if graph.num_edges > MAX_EDGES:
-            raise ValueError(f"backend='fused' takes at most {MAX_EDGES:,} edges; use backend='sparse'")
-        nodes, arcs = graph.num_nodes, 2 * graph.num_edges
-        by_node, by_arc = np.empty((7, nodes + 1), np.int32), np.empty((3, arcs), np.int32)
+        nodes, neighbours = graph.num_nodes, graph.topology.on_host
+        arcs = len(neighbours.head)
+        by_node, by_arc = np.empty((8, nodes + 1), np.int32), np.empty(3 * arcs + arcs // 2, np.int32)
         self._is_pair = np.empty(arcs, np.bool_)
-        scratch, reverse = np.zeros(nodes + 2 + arcs, np.int32), int(options.divergence == "reverse")
-        self.nodes, components, leaves = _renumber(
-            graph.edge_index.contiguous().numpy(), merge_leaves, reverse, by_node, by_arc, self._is_pair, scratch
-        )
-        self.node_at = by_node[1, : self.nodes]  # the graph's node at each position
-        self.position_of = by_node[2, :nodes]
-        self.component_start = by_node[3, : components + 1]
-        self.arcs = Arcs(by_node[0, : self.nodes + 1], *by_arc[:, : by_node[0, self.nodes]])
-        self.leaves = Leaves(*by_node[4:, :leaves])
-        self.graph, self._options = graph, options
+        # The end that is the x of each edge's KL(R_x ‖ R_y), where it matters.
+        is_symmetric, end = options.divergence == "symmetric", int(options.divergence == "reverse")
+        x = np.empty(0, np.int64) if is_symmetric else graph.edge_index[end].contiguous().numpy()
+        self.nodes, components, leaves, filled = _renumber(*neighbours, x, merge_leaves, by_node, by_arc, self._is_pair)
+        self._by_node, self.component_start = by_node, by_node[3, : components + 1]
+        self.arcs = Arcs(by_node[0, : self.nodes + 1], *(by_arc[k * arcs : k * arcs + filled] for k in range(3)))
+        self.leaves = Leaves(by_node[4, :leaves], by_node[5, :leaves], by_node[6, :leaves])
+        self.edges, self.edge_start = by_arc[3 * arcs :], by_node[7, : components + 1]  # all, component by component
+        self.graph, self._is_context = graph, options.entropy == "context"
+
+    @property
+    def node_at(self) -> np.ndarray:
+        """The graph's node at each position."""
+        return self._by_node[1, : self.nodes]
+
+    @property
+    def position_of(self) -> np.ndarray:
+        return self._by_node[2, :-1]
 
     def pairs(self, edges: Tensor | None) -> Pairs:
         """The `edges`, or all, that need walks."""
-        chosen = self._is_pair[: len(self.arcs.head)]
+        chosen = self._is_pair
         if edges is not None:
-            wanted = np.zeros(self.graph.num_edges, dtype=bool)
+            wanted = np.zeros(len(self.edges), dtype=bool)
             wanted[edges.numpy()] = True
-            chosen = chosen & wanted.take(self.arcs.edge)
-        positions = chosen.nonzero()[0]
-        pairs = Pairs(self.arcs.tail[positions], self.arcs.head[positions], self.arcs.edge[positions])
-        if self._options.entropy == "context" and len(blind := self._without_context(pairs)):
-            return Pairs(*(np.delete(column, blind) for column in pairs))
-        return pairs
+            chosen = chosen[: len(self.arcs.head)] & wanted.take(self.arcs.edge)
+        table = np.empty((3, len(self.edges if edges is None else edges)), np.int32)
+        count = _list_pairs(*self.arcs, chosen, self._is_context, table)
+        return Pairs(table[0, :count], table[1, :count], table[2, :count])
 
-    def _without_context(self, pairs: Pairs) -> np.ndarray:
-        """The pairs whose ends see the rest of the graph through one node or none: their context entropy is 0."""
-        start, _, head, _ = self.arcs
-        is_thin = np.diff(start) <= 2
-        thin = (is_thin.take(pairs.x) & is_thin.take(pairs.y)).nonzero()[0]
-        x, y = pairs.x[thin], pairs.y[thin]
-        beyond_x, beyond_y = (head[start[a]] - b + head[start[a + 1] - 1] for a, b in ((x, y), (y, x)))
-        return thin[(beyond_x == beyond_y) | (beyond_x == y)]
+
+@kernel
+def _list_pairs(start: Any, tail: Any, head: Any, edge: Any, chosen: Any, is_context: bool, table: Any) -> int:
+    count = 0
+    for arc in range(len(head)):
+        x, y = tail[arc], head[arc]
+        if not chosen[arc]:
+            continue
+        if is_context and start[x + 1] - start[x] <= 2 and start[y + 1] - start[y] <= 2:
+            # Ends that see the rest of the graph through one node or none have no context entropy.
+            beyond_x = head[start[x]] - y + head[start[x + 1] - 1]
+            if beyond_x == y or beyond_x == head[start[y]] - x + head[start[y + 1] - 1]:
+                continue
+        table[0, count], table[1, count], table[2, count] = x, y, edge[arc]
+        count += 1
+    return count
 
 
 @kernel
 def _renumber(
-    edge_index: np.ndarray,
+    old_starts: np.ndarray,
+    old_heads: np.ndarray,
+    old_edges: np.ndarray,
+    x_of_edge: np.ndarray,
     merge_leaves: bool,
-    reverse: int,
     by_node: np.ndarray,
     by_arc: np.ndarray,
     is_pair: np.ndarray,
-    scratch: np.ndarray,
-) -> tuple[int, int, int]:
-    """Fill `by_node`, `by_arc` and `is_pair`. Return the numbers of positions, components and merged leaves.
+) -> tuple[int, int, int, int]:
+    """Fill `by_node`, `by_arc` and `is_pair`. Return the numbers of positions, components, merged leaves and arcs.
 
     The order is breadth-first. It puts siblings together, and they lie at like distances from the rest of
     the graph, so the lanes of a tile move in step.
     """
-    row, edges = by_node.shape[1], edge_index.shape[1]
-    source, target = at(edge_index, 0), at(edge_index, edges)
+    row, arcs = by_node.shape[1], len(old_heads)
+    old_start, old_head, old_edge = at(old_starts, 0), at(old_heads, 0), at(old_edges, 0)
     start, node_at, position_of = at(by_node, 0), at(by_node, row), at(by_node, 2 * row)
-    component_start, leaf_arc = at(by_node, 3 * row), at(by_node, 4 * row)
+    component_start, leaf_arc, edge_start = at(by_node, 3 * row), at(by_node, 4 * row), at(by_node, 7 * row)
     leaf_edge, leaf_is_x = at(by_node, 5 * row), at(by_node, 6 * row)
-    tail, head, arc_edge = at(by_arc, 0), at(by_arc, 2 * edges), at(by_arc, 4 * edges)
-    old_start, old_listing = at(scratch, 0), at(scratch, row + 1)  # a listing is 2 * edge + is_backward
-    old_head = tail  # free until the last loop
-
-    for edge in range(edges):
-        old_start[source[edge] + 2] += 1
-        old_start[target[edge] + 2] += 1
+    tail, head, arc_edge, edges = at(by_arc, 0), at(by_arc, arcs), at(by_arc, 2 * arcs), at(by_arc, 3 * arcs)
     for node in range(row - 1):
-        position_of[node] = _LEAF if merge_leaves and old_start[node + 2] == 1 else _UNPLACED
-        old_start[node + 2] += old_start[node + 1]
-    for listing in range(2 * edges):
-        edge = listing >> 1
-        soon = min(edge + 2 * _AHEAD, edges - 1)
-        place = old_start[(target[soon] if listing & 1 else source[soon]) + 1]
-        prefetch(old_listing, place)
-        prefetch(old_head, place)
-        near = target[edge] if listing & 1 else source[edge]
-        arc = old_start[near + 1]
-        old_start[near + 1] = arc + 1
-        old_listing[arc] = listing
-        old_head[arc] = source[edge] + target[edge] - near
+        position_of[node] = _LEAF if merge_leaves and old_start[node + 1] - old_start[node] == 1 else _UNPLACED
 
-    position = placed = components = filled = leaves = start[0] = component_start[0] = 0
+    position = placed = components = filled = leaves = listed = start[0] = component_start[0] = edge_start[0] = 0
     for root in range(row - 1):
         if position_of[root] == _LEAF and position_of[old_head[old_start[root]]] == _LEAF:
             position_of[root] = position_of[old_head[old_start[root]]] = _UNPLACED  # a lone edge has no parent
@@ -137,13 +132,17 @@ def _renumber(
             if position + 2 * _AHEAD < placed:
                 prefetch(old_start, node_at[position + 2 * _AHEAD])
                 prefetch(old_head, old_start[node_at[position + _AHEAD]])
-                prefetch(old_listing, old_start[node_at[position + _AHEAD]])
+                prefetch(old_edge, old_start[node_at[position + _AHEAD]])
                 for arc in range(old_start[node_at[position + 2]], old_start[node_at[position + 2] + 1]):
                     prefetch(position_of, old_head[arc])
-            to_leaves = -1
-            for arc in range(old_start[node_at[position]], old_start[node_at[position] + 1]):
-                neighbour, edge, is_backward = old_head[arc], old_listing[arc] >> 1, (old_listing[arc] & 1) ^ reverse
+            to_leaves, near = -1, node_at[position]
+            for arc in range(old_start[near], old_start[near + 1]):
+                neighbour, edge = old_head[arc], old_edge[arc]
+                is_backward = x_of_edge[edge] != near if len(x_of_edge) else neighbour < near
                 known = position_of[neighbour]
+                if known < 0 or known > position:
+                    edges[listed] = edge
+                    listed += 1
                 if known == _LEAF:
                     to_leaves = filled if to_leaves < 0 else to_leaves
                     leaf_arc[leaves], leaf_edge[leaves], leaf_is_x[leaves] = to_leaves, edge, is_backward
@@ -158,10 +157,10 @@ def _renumber(
             position += 1
             start[position] = filled
         components += 1
-        component_start[components] = placed
+        component_start[components], edge_start[components] = placed, listed
     for position in range(placed):
         for arc in range(start[position], start[position + 1]):
             tail[arc] = position
     for leaf in range(leaves):
         is_pair[leaf_arc[leaf]] = is_pair[start[head[leaf_arc[leaf]]]] = False
-    return placed, components, leaves
+    return placed, components, leaves, filled

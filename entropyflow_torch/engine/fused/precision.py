@@ -1,5 +1,6 @@
 """What each floating type can be trusted with."""
 
+from ctypes import addressof, c_char
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +32,14 @@ def constants(options: FlowOptions, dtype: np.dtype) -> Constants:
     return Constants(float(options.alpha), symmetric, floor, widest_gap, options.entropy == "context")
 
 
-def weights_in_range(least: np.floating, greatest: np.floating) -> bool:
+def weights_in_range(least: float, greatest: float, dtype: np.dtype) -> bool:
     """Whether sums of such weights, their reciprocals and their ratios stay normal numbers. False for NaN."""
-    limit = 1e26 if least.dtype == np.float32 else 1e280
-    return 1 / limit < float(least) and float(greatest) < limit * min(float(least), 1)
+    limit = 1e26 if dtype == np.float32 else 1e280
+    return 1 / limit < least and greatest < limit * min(least, 1)
 
 
 def aligned_empty(count: int, dtype: np.dtype) -> np.ndarray:
     """An array that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(count + 16, dtype)
-    skip = -raw.__array_interface__["data"][0] % 64 // raw.itemsize
+    skip = -addressof(c_char.from_buffer(raw)) % 64 // raw.itemsize
     return raw[skip : skip + count]

@@ -11,11 +11,13 @@ from .job import (
     ARCS,
     FIRST,
     GOAL,
+    MASSES,
     NODES,
     PAIRS,
     SOURCES,
     STEP,
     STOPPED,
+    WORK,
     WORK_PER_CALL,
     WORK_PER_THREAD,
     Course,
@@ -23,9 +25,10 @@ from .job import (
     Report,
     compare_rows,
     finish_step,
+    most_and_work,
+    offset_of,
     start_step,
     walk_sources,
-    work_of,
 )
 from .lanes import LANES
 from .precision import aligned_empty
@@ -37,25 +40,27 @@ class SmallComponents:
 
     def __init__(self, job: ExactJob, components: np.ndarray, budget: int, threads: int, will_repeat: bool) -> None:
         self.job, self.components, self.budget, self.threads = job, components, budget, threads
-        self.will_repeat = will_repeat
-        self.work_by_component = work_of(components)
-        self.work = float(self.work_by_component.sum())
-        self.tiles = padded(components[:, SOURCES]) // LANES
+        self.will_repeat, (self.most, self.work) = will_repeat, most_and_work(components)
+        self._workspaces: list[tuple[Scratch, np.ndarray]] = []
 
     def flow(self, course: Course, report: Report) -> None:
+        nodes, arcs, sources = self.most[NODES], self.most[ARCS], self.most[SOURCES]
+        dtype, slots = self.job.arc_weight.dtype, np.arange(sources, dtype=np.int32)
+        workspaces = self._workspaces = self._workspaces or [
+            (new_scratch(nodes, arcs, dtype), aligned_empty(2 * self.most[MASSES], dtype)) for _ in range(self.threads)
+        ]
         if course.steps == 0 and self.will_repeat:  # the caller takes the steps, so every plan must outlast this call
             cache, first_slot, runs = self._lasting_plans
             caches, steps_per_call = [cache] * self.threads, 1
         else:
-            tiles = int(self.tiles.max())
-            words = min(tiles * self._workspaces[0][0].plan.size, self.budget // (8 * self.threads))
-            caches, first_slot = [new_plan_cache(words, tiles) for _ in range(self.threads)], self.tiles[:0]
-            steps_per_call = max(1, min(course.steps, int(WORK_PER_CALL / self.work_by_component.max())))
+            tiles = padded(sources) // LANES
+            words = min(tiles * workspaces[0][0].plan.size, self.budget // (8 * self.threads))
+            caches, first_slot = [new_plan_cache(words, tiles) for _ in range(self.threads)], np.empty(0, np.int64)
+            steps_per_call = max(1, min(course.steps, int(WORK_PER_CALL / self.most[WORK])))
             runs = self._runs(steps_per_call)
-        workspaces = self._workspaces
 
         def flow_run(thread: int, run: slice) -> None:
-            own = *workspaces[thread], caches[thread], first_slot[run]
+            own = *workspaces[thread], slots, caches[thread], first_slot[run]
             _flow_components(self.job, self.components[run], *own, course, steps_per_call)
             if thread == 0:
                 report()
@@ -68,20 +73,14 @@ class SmallComponents:
         if self.work * steps <= WORK_PER_THREAD:
             return [slice(None)]
         work_per_call = min(WORK_PER_CALL, max(WORK_PER_THREAD, self.work * steps / (8 * self.threads)))
-        return split_by_cost(self.work_by_component, work_per_call / steps)
+        return split_by_cost(self.components[:, WORK], work_per_call / steps)
 
     @cached_property
     def _lasting_plans(self) -> tuple[PlanCache, np.ndarray, list[slice]]:
-        words = self.tiles @ longest_plan(self.components[:, ARCS], self.components[:, NODES])
-        cache = new_plan_cache(min(int(words), self.budget // 8), int(self.tiles.sum()))
-        return cache, np.cumsum(self.tiles) - self.tiles, self._runs(1)
-
-    @cached_property
-    def _workspaces(self) -> list[tuple[Scratch, np.ndarray, np.ndarray]]:
-        nodes, arcs, sources = self.components[:, (NODES, ARCS, SOURCES)].max(axis=0).tolist()
-        dtype, slots = self.job.arc_weight.dtype, np.arange(sources, dtype=np.int32)
-        row_values = 2 * int((self.components[:, SOURCES] * padded(self.components[:, NODES])).max())
-        return [(new_scratch(nodes, arcs, dtype), aligned_empty(row_values, dtype), slots) for _ in range(self.threads)]
+        tiles = padded(self.components[:, SOURCES]) // LANES
+        words = tiles @ longest_plan(self.components[:, ARCS], self.components[:, NODES])
+        cache = new_plan_cache(min(int(words), self.budget // 8), int(tiles.sum()))
+        return cache, np.cumsum(tiles) - tiles, self._runs(1)
 
 
 @kernel
@@ -110,8 +109,8 @@ def _flow_components(
             for word in range(1 + 2 * tiles):
                 cache.extents[word] = 0
         for taken in range(most_steps + 1):
-            entropy = at(course.entropy, component[STEP] * course.stride)
-            start_step(job, component, at(course.weight, component[STEP] * course.stride), entropy)
+            entropy = at(course.entropy, offset_of(course, component[STEP]))
+            start_step(job, component, at(course.weight, offset_of(course, component[STEP])), entropy)
             for tile in range(tiles):
                 lanes = walk_sources(job, component, tile, scratch, cache, first_slot)
                 write_rows(at(scratch.lanes, 0), width, at(slots, tile * LANES), lanes, at(rows, 0))

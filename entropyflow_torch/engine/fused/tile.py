@@ -45,7 +45,7 @@ def padded(nodes: Any) -> Any:
 
 def longest_plan(arcs: Any, nodes: Any) -> Any:
     """The words in a tile's plan at most: each lane moves along an edge once or never, and visits a node once."""
-    lanes = np.minimum(nodes, LANES)
+    lanes = min(nodes, LANES) if isinstance(nodes, int) else np.minimum(nodes, LANES)
     return arcs // 2 * (1 + lanes) + nodes * (lanes + 4) // 2 + OVERREAD
 
 

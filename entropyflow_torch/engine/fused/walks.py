@@ -21,7 +21,7 @@ from .tile import OVERREAD, new_plan_cache, new_scratch, scratch_bytes, walk_til
 def fused_walks(graph: Graph, sources: Tensor, options: FlowOptions) -> Tensor:
     """The walks from `sources` [sources, nodes], computed in float64 and with no floor under the masses."""
     weight = graph.weight.detach().double().numpy()
-    if len(weight) and not weights_in_range(weight.min(), weight.max()):
+    if len(weight) and not weights_in_range(weight.min(), weight.max(), weight.dtype):
         from ..sparse import sparse_walks
 
         return sparse_walks(graph, sources, options)
