@@ -39,7 +39,7 @@ from .tile import OVERREAD, scratch_bytes
 _SECONDS_PER_WORK = 1.2e-9  # on one thread in float32, for the large graphs where a forecast matters
 _LARGEST_SMALL = 1024  # nodes; beyond this a component's rows overflow a core's cache
 _FEWEST_ROWS = 2 * LANES
-_BYTES_PER_EDGE, _BYTES_PER_NODE = 120, 56  # the topology, the layout, the weights and the schedule
+_BYTES_PER_EDGE, _BYTES_PER_NODE = 96, 48  # the layout, the weights and the schedule
 
 
 class ExactKernels:
@@ -63,6 +63,7 @@ class ExactKernels:
         if fixed + per_thread + fewest_rows > budget:
             what = f"exact entropy on {graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
             raise MemoryBudgetError.for_job(what, fixed + per_thread + fewest_rows, budget, "set horizon=2")
+        budget = max(budget - layout.shared_bytes, fixed + per_thread + fewest_rows)
         affordable = (budget - fixed - fewest_rows) // (2 * per_thread)
         threads = max(1, min(threads, affordable, int(total_work * (options.steps + 1) / WORK_PER_THREAD)))
         spare = budget - fixed - threads * per_thread

@@ -23,7 +23,7 @@ _WORK_PER_CALL = 1e7  # Python regains control, and sees Ctrl-C, about this ofte
 _WORK_PER_THREAD = 1e5  # less does not repay waking a thread
 _LARGE_BALL = 1024  # nodes; smaller ones go by masks, which need no random access to a table of all nodes
 _ARCS_PER_GATHER = 2**17  # so that the indices, which NumPy widens, stay in the cache
-_BYTES_PER_EDGE, _BYTES_PER_NODE = 132, 104  # the topology, the layout, the weights, the pairs and the bounds
+_BYTES_PER_EDGE, _BYTES_PER_NODE = 112, 96  # the layout, the weights, the pairs and the bounds
 
 
 class HorizonKernels:
@@ -53,6 +53,7 @@ class HorizonKernels:
         if fixed + per_thread > budget:
             job = f"horizon={options.horizon} on {graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
             raise MemoryBudgetError.for_job(job, fixed + per_thread, budget)
+        budget = max(budget - layout.shared_bytes, fixed + per_thread)
 
         masked = (width[x] + width[y]) * ~self.is_large[x]
         source_work, pair_work = _WALK_WORK * moves[kept], np.maximum(masked, width[y], dtype=np.float64)

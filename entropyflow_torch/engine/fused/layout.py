@@ -56,6 +56,7 @@ class Layout:
         self.leaves = Leaves(by_node[4, :leaves], by_node[5, :leaves], by_node[6, :leaves])
         self.edges, self.edge_start = by_arc[3 * arcs :], by_node[7, : components + 1]  # all, component by component
         self.graph, self._is_context = graph, options.entropy == "context"
+        self.shared_bytes = 12 * arcs + 8 * nodes  # for the graph's own topology, if the budget has room
 
     @property
     def node_at(self) -> np.ndarray:

@@ -41,5 +41,5 @@ def weights_in_range(least: float, greatest: float, dtype: np.dtype) -> bool:
 def aligned_empty(count: int, dtype: np.dtype) -> np.ndarray:
     """An array that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(count + 16, dtype)
-    skip = -addressof(c_char.from_buffer(raw)) % 64 // raw.itemsize
+    skip = -addressof(c_char.from_buffer(raw.data)) % 64 // raw.itemsize
     return raw[skip : skip + count]
