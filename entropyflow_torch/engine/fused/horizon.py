@@ -53,6 +53,7 @@ class HorizonKernels:
         if fixed + per_thread > budget:
             job = f"horizon={options.horizon} on {graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
             raise MemoryBudgetError.for_job(job, fixed + per_thread, budget)
+        budget = max(budget - layout.shared_bytes, fixed + per_thread)
 
         masked = (width[x] + width[y]) * ~self.is_large[x]
         source_work, pair_work = _WALK_WORK * moves[kept], np.maximum(masked, width[y], dtype=np.float64)
@@ -84,8 +85,9 @@ class HorizonKernels:
         steps: int,
         tol: float | None,
         show: Callable[[int], None] | None,
+        log_start: np.ndarray,
     ) -> int:
-        """As `ExactKernels.flow`, but `tol` stops all graphs together."""
+        """As `ExactKernels.flow`, for the paper's rule alone, and `tol` stops all graphs together."""
         weight, entropy = weights[0], entropies[0]
         kept, scratch = self._workspace
         if not self.will_repeat:  # an earlier call has kept too little to walk again
@@ -113,7 +115,7 @@ class HorizonKernels:
                 show(step)
             if step == steps or (tol is not None and not entropy.max() > tol):
                 break
-            row = (step + 1) % len(weights)
+            row = min(step + 1, len(weights) - 1)
             weight, entropy = np.add(weight, self.step_size * entropy, out=weights[row]), entropies[row]
         return step
 
