@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph
-from ..graph.groups import group_max, group_mean, grouped_order
+from ..graph.groups import group_max, group_mean, group_sizes, grouped_order
 from ..graph.strengths import as_strengths
 
 _LEAST_CAP = 4  # times a node's usual tie, which leaves room for contrast at nodes with few ties
@@ -52,6 +52,6 @@ def unswamped(strengths: Graph) -> Graph:
 
 def _ranked(values: Tensor, group: Tensor, num_groups: int, share: float, at_most: int | None = None) -> Tensor:
     """The value [groups] below the greatest `share` of each group, or `at_most` that many; 0 for an empty group."""
-    size = group.new_zeros(num_groups).index_add_(0, group, torch.ones_like(group))
+    size = group_sizes(group, num_groups)
     ordered = torch.nn.functional.pad(values[grouped_order(values, group, descending=True)], (0, 1))
     return ordered[size.cumsum(0) - size + (size * share).long().clamp(0, at_most)] * (size > 0)

@@ -35,7 +35,8 @@ def warn_of_rounding(
         return
     with torch.no_grad():
         weight, flowed, graph_of_edge = graph.weight, last.weight.log(), graph.graph_of_edge()
-        noise = torch.rand(len(weight), generator=torch.Generator().manual_seed(0), device="cpu").to(weight)
+        place = torch.arange(1, len(weight) + 1, dtype=torch.float64, device=weight.device)
+        noise = (1e4 * place.sin()).remainder(1).to(weight.dtype)  # alike on every device, with no copy
         # Against the way that the flow went, since a small graph has few ways, and noise alone may take the same.
         ended_strong = flowed > group_mean(flowed.double(), graph_of_edge, graph.num_graphs)[graph_of_edge]
         nudged = graph.with_weight(weight * (1 - 6 * torch.finfo(weight.dtype).eps * (noise + ended_strong)))

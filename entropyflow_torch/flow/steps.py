@@ -106,5 +106,10 @@ def run_flow(graph: Graph, options: FlowOptions, *, keep: Keep = "last", progres
             if keep != "all":
                 del kept[keep == "ends" :]
             kept.append(state)
-    warn_of_rounding(graph, options, kept[-1], lambda nudged: flow_states(nudged, options, engine.entropy))
+
+    def again(nudged: Graph) -> Iterable[FlowState]:
+        states = type(engine)(nudged, options).flow() if at_once else []
+        return [FlowState(*state) for state in states] or flow_states(nudged, options, engine.entropy)
+
+    warn_of_rounding(graph, options, kept[-1], again)
     return kept
