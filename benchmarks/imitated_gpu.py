@@ -17,7 +17,7 @@ from entropyflow_torch.engine.triton.common import Kernel
 
 GPU, HOST = torch.device("cuda", 0), torch.device("cpu")
 MEMORY = 8 * 10**9
-READING = {"item", "tolist", "__bool__", "__int__", "__float__", "__index__"}
+READING = {"item", "tolist", "numpy", "__bool__", "__int__", "__float__", "__index__"}
 # The host must wait for these to know their result, or its size.
 SIZING = {"equal", "allclose", "nonzero", "argwhere", "masked_select", "unique", "unique_consecutive", "bincount"}
 NO_WORK = {"__get__", "__len__", "size", "dim", "numel", "element_size", "is_floating_point", "is_complex", "detach"}
@@ -84,7 +84,7 @@ class ImitatedGpu(TorchFunctionMode):
         return result
 
     def _note(self, name: str, args: tuple, kwargs: dict, tensors: list[Tensor]) -> None:
-        if name in ("numpy", "__array__"):
+        if name in ("numpy", "__array__") and not kwargs.get("force"):
             raise TypeError("a tensor on the GPU is no NumPy array")
         is_indexing = name in ("__getitem__", "__setitem__")
         keys = [key for key in tree_leaves(args[1]) if isinstance(key, Tensor)] if is_indexing else []

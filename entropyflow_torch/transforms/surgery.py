@@ -11,6 +11,7 @@ from torch_geometric.data.datapipes import functional_transform
 from ..graph import Graph
 from ..graph.groups import boundaries, grouped_order
 from ..graph.source import Source
+from ..graph.strengths import as_strengths
 from ..options import check_between
 from ..surgery import best_cut, cut_at, merge_ties
 from .base import EntropyTransform, checked_names
@@ -84,11 +85,21 @@ class EntropySurgery(EntropyTransform):
             return cut_at(graph.with_weight(length), self.cutoff), length <= self.cutoff
         flowed = graph.with_weight(merge_ties(length, graph_of_edge))
         if self.quantile is None:
-            community, cutoffs = best_cut(flowed, source.strengths(self.weights_are))
+            community, cutoffs = best_cut(flowed, self._for_modularity(source))
         else:
             cutoffs = _quantiles(flowed, self.quantile)
             community = cut_at(flowed, cutoffs)
         return community, flowed.weight <= cutoffs[graph_of_edge]
+
+    def _for_modularity(self, source: Source) -> Graph:
+        """The strengths as `detect_communities` weighs a cut by them: without outliers that would hide the rest."""
+        if source.listing.weight is None:
+            return source.strengths()
+        from ..communities.outliers import unswamped  # whose package takes time to load
+
+        return unswamped(
+            as_strengths(source.graph, "distance") if self.weights_are == "distance" else source.strengths()
+        )
 
     def _length(self, source: Source) -> Tensor:
         if not self.reuse_flow or (listed := source.form.earlier_result("flow_weight")) is None:

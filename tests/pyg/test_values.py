@@ -151,3 +151,11 @@ def test_a_clique_has_no_room_for_new_edges():
 
 def test_a_second_rewiring_keeps_the_first_ones_marks():
     assert EntropyRewire(1)(EntropyRewire(2)(barbell())).edge_is_new.sum() == 6
+
+
+@pytest.mark.parametrize("entropy", ["paper", "context"])
+def test_one_huge_weight_does_not_hide_the_other_communities_from_surgery(entropy):
+    edge_index = torch.tensor(list(nx.ring_of_cliques(4, 6).edges)).T
+    weight = torch.ones(edge_index.size(1)).index_fill(0, torch.tensor(7), 1e4)
+    cut = EntropySurgery(entropy=entropy)(Data(edge_index=edge_index, edge_weight=weight, num_nodes=24))
+    assert (cut.community[6:] - cut.community[6]).tolist() == 6 * [0] + 6 * [1] + 6 * [2]
