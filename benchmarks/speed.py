@@ -1,18 +1,21 @@
 """Twenty steps of the fused engine, warm and with set-up included, against plain Python, Ricci flow and PyG."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 
 import networkx as nx
-import numpy as np
 import torch
+from torch_geometric.data import Batch, Data
+from torch_geometric.transforms import AddRandomWalkPE
 
 import entropyflow_torch as ef
+from entropyflow_torch.transforms import AddEntropyEncoding, EntropyFlow
 
-from . import baseline, limits
+from . import baseline, limits, molecules_data
 from .common import describe_machine, in_turn, print_table, seconds, verdict
 from .ricci import run_ricci
-from .shapes import extremes, molecule, molecule_list, molecules, shuffled
+from .shapes import extremes, molecule_list, molecules, shuffled
 
 STEPS = 20
 
@@ -29,7 +32,7 @@ def against_the_baseline() -> None:
         graph.add_edges_from(edge_index.T.tolist(), weight=1.0)
         sample, ours = in_turn(partial(_plain_walks, graph, 20), partial(ef.entropy_flow, edge_index), rounds=15)
         plain = sample / 20 * len(graph) * STEPS
-        rows.append([name, f"{plain:.0f}", f"{ours:.3f}", verdict(plain / ours, at_least=2000)])
+        rows.append([name, f"{plain:.0f}", f"{ours:.3f}", verdict(plain / ours, at_least=3000)])
     print_table("Against plain Python", ["Graph", "Baseline, s", "Ours, s", "Times faster"], rows)
 
 
@@ -56,17 +59,28 @@ def batches() -> None:
     print_table("Batches of molecule-sized graphs", header, [row])
 
 
-def one_small_graph() -> None:
-    from torch_geometric.data import Data
-    from torch_geometric.transforms import AddRandomWalkPE
+def zinc_transforms() -> None:
+    graphs = molecules_data.load("zinc").graphs[:10_000]
+    peer, ours = (
+        AddRandomWalkPE(20),
+        {"AddEntropyEncoding": (AddEntropyEncoding(), 2), "EntropyFlow": (EntropyFlow(), 1.5)},
+    )
 
-    bonds = torch.from_numpy(molecule(30, np.random.default_rng(0)))
-    graph = Data(edge_index=torch.cat([bonds, bonds.flip(0)], dim=1), num_nodes=30)
-    peer = seconds(partial(AddRandomWalkPE(20), graph), 501)
-    calls = {"entropy_flow": ef.entropy_flow, "transforms.EntropyFlow": ef.transforms.EntropyFlow(steps=STEPS)}
-    times = {name: seconds(partial(call, graph), 501) for name, call in calls.items()}
-    rows = [[name, f"{t * 1e3:.2f}", f"{peer * 1e3:.2f}", verdict(t / peer, at_most=3)] for name, t in times.items()]
-    print_table("One 30-node graph a call", ["Call", "Ours, ms", "AddRandomWalkPE(20), ms", "Ratio"], rows)
+    def one_by_one(transform: Callable[[Data], Data]) -> Callable[[], object]:
+        return lambda: [transform(data) for data in graphs[:500]]
+
+    batch = Batch.from_data_list(graphs)
+    jobs = [one_by_one(peer), *(job for t, _ in ours.values() for job in (one_by_one(t), partial(t, batch)))]
+    in_turn(*jobs, rounds=1)  # loads the kernels
+    theirs, *times = in_turn(*jobs, rounds=15) / [500, *[500, len(graphs)] * len(ours)]
+    rows = [["AddRandomWalkPE(20)", f"{theirs * 1e6:.0f}", 1, "", ""]]
+    for (name, (_, goal)), alone, together in zip(ours.items(), times[::2], times[1::2], strict=True):
+        faster = verdict(theirs / together, at_least=15 if name == "AddEntropyEncoding" else None)
+        rows.append(
+            [name, f"{alone * 1e6:.0f}", verdict(alone / theirs, at_most=goal), f"{together * 1e6:.1f}", faster]
+        )
+    header = ["Transform", "Graph by graph, µs", "Against the peer", "In a Batch, µs", "Times faster than the peer"]
+    print_table("For each of 10,000 molecules of ZINC", header, rows)
 
 
 def shapes() -> None:
@@ -81,7 +95,7 @@ PARTS = {
     "baseline": against_the_baseline,
     "ricci": against_ricci_flow,
     "batches": batches,
-    "small": one_small_graph,
+    "small": zinc_transforms,
     "shapes": shapes,
     "threads": limits.threads,
     "limits": limits.distance_from_the_limits,

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from torch import Tensor
 
-from .listing import as_tensor
+from .listing import as_tensor, is_instance
 from .model import Values
 
 Labels: TypeAlias = Values | Sequence[str] | str | Mapping[Any, Hashable] | Iterable[Set[Any]]
@@ -16,6 +16,9 @@ Labels: TypeAlias = Values | Sequence[str] | str | Mapping[Any, Hashable] | Iter
 
 def number_labels(labels: Any, names: Sequence[Hashable]) -> Tensor:
     """The group [nodes] of each of the nodes with these `names`, negative for an unlabelled one."""
+    if is_instance(labels, "pandas", "Series") and list(labels.index) != list(range(len(labels))):
+        index, nodes = set(labels.index), set(names)
+        labels = labels.to_dict() if index <= nodes or nodes <= index else labels
     if not isinstance(labels, Tensor | Mapping) and isinstance(labels, Iterable):
         labels = labels if isinstance(labels, np.ndarray) and labels.dtype.kind in "biufc" else list(labels)
         if len(labels) and isinstance(labels[0], Set):
@@ -24,7 +27,9 @@ def number_labels(labels: Any, names: Sequence[Hashable]) -> Tensor:
                 raise ValueError(f"labels puts node {shared[0]!r} in several sets; give each node at most one")
     if isinstance(labels, Mapping):
         labels = [labels.get(name) for name in names]
-    if isinstance(labels, list) and not all(isinstance(label, Real | list | Tensor) for label in labels):
+    if isinstance(labels, list) and not all(
+        isinstance(label, Real | list | Tensor) and _is_label(label) for label in labels
+    ):
         known = [label for label in labels if _is_label(label)]
         is_numbered = all(isinstance(label, Real) for label in known)
         number = {label: label if is_numbered else place for place, label in enumerate(sorted(set(known), key=str))}
@@ -45,4 +50,4 @@ def number_labels(labels: Any, names: Sequence[Hashable]) -> Tensor:
 
 def _is_label(value: Any) -> bool:
     """False for None, NaN and pandas' NA."""
-    return value is not None and type(value).__name__ != "NAType" and value == value
+    return value is not None and type(value).__name__ != "NAType" and (not isinstance(value, Real) or value == value)

@@ -83,11 +83,11 @@ def test_labels_in_every_form():
     graph = nx.relabel_nodes(KARATE, "member {}".format)
     flow, clubs = ef.entropy_flow(graph), nx.get_node_attributes(graph, "club")
     sets = [{node for node in clubs if clubs[node] == club} for club in set(clubs.values())]
-    for labels in ("club", clubs, dict(reversed(clubs.items())), sets, iter(sets), pd.Series(clubs)):
+    for labels in ("club", clubs, dict(reversed(clubs.items())), sets, iter(sets), pd.Series(clubs)[::-1]):
         assert_close(ef.surgery_sweep(graph, flow, labels=labels).ari, ef.surgery_sweep(graph, flow, labels=CLUB).ari)
     partial = ef.surgery_sweep(graph, flow, labels=[-1, *CLUB[1:]]).ari
     del graph.nodes["member 0"]["club"], clubs["member 0"]
-    for labels in ("club", clubs, [group - {"member 0"} for group in sets], [None, *CLUB[1:]]):
+    for labels in ("club", clubs, [group - {"member 0"} for group in sets], [None, *CLUB[1:]], [np.nan, *CLUB[1:]]):
         assert_close(ef.surgery_sweep(graph, flow, labels=labels).ari, partial)
     for labels, cause in (
         ("team", "nodes have 'club'"),

@@ -78,15 +78,13 @@ class FusedEngine(Engine):
         weights[: len(kept) if len(log_start) else 1] = start  # the context flow passes over components without entropy
         if self.kernels is not None:
             # The paper's weights only grow, and the context flow's shrink by a bounded factor.
-            least, greatest = _extremes(start)
+            least, greatest = start.item(start.argmin()), start.item(start.argmax())  # quicker than min and max
             least *= math.exp(-GAIN * MAX_RATIO) if len(log_start) else 1
             if not weights_in_range(least, greatest, start.dtype):
                 return []
-            with np.errstate(all="ignore"):  # an overflow is found below
-                steps = self.kernels.flow(weights, entropies, steps, tol and start.dtype.type(tol), show, log_start)
-            if math.isnan(_extremes(entropies[-1])[1]) or not weights_in_range(
-                least, _extremes(weights[-1])[1], start.dtype
-            ):
+            steps = self.kernels.flow(weights, entropies, steps, tol and start.dtype.type(tol), show, log_start)
+            greatest, entropy = weights[-1, weights[-1].argmax()], entropies[-1, entropies[-1].argmax()]  # or NaN
+            if math.isnan(entropy) or not weights_in_range(least, float(greatest), start.dtype):
                 return []
         return [
             (min(step, steps), torch.from_numpy(weights[row]), torch.from_numpy(entropies[row]))
@@ -112,8 +110,3 @@ def _without_unit(edges: np.ndarray, edge_start: np.ndarray, weight: np.ndarray,
         for i in range(first, stop):
             logarithm[edges[i]] -= total / (stop - first)
             weight[edges[i]] = math.exp(logarithm[edges[i]])
-
-
-def _extremes(values: np.ndarray) -> tuple[float, float]:
-    """The least and the greatest, or NaN. On a few values this is several times quicker than `min` and `max`."""
-    return values.item(values.argmin()), values.item(values.argmax())

@@ -116,7 +116,8 @@ class HorizonKernels:
             if step == steps or (tol is not None and not entropy.max() > tol):
                 break
             row = min(step + 1, len(weights) - 1)
-            weight, entropy = np.add(weight, self.step_size * entropy, out=weights[row]), entropies[row]
+            with np.errstate(all="ignore"):  # the caller finds an overflow
+                weight, entropy = np.add(weight, self.step_size * entropy, out=weights[row]), entropies[row]
         return step
 
     @cached_property

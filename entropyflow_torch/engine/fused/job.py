@@ -134,9 +134,7 @@ def _advance_context(edges: Any, count: int, weight: Any, entropy: Any, course: 
     for i in range(count):
         total += entropy[edges[i]]
     for i in range(count):
-        edge = edges[i]
-        target = log_start[edge] - GAIN * MAX_RATIO * math.tanh(
-            entropy[edge] / (total / count + NO_ENTROPY) / MAX_RATIO
-        )
+        edge, ratio = edges[i], entropy[edges[i]] / (total / count + NO_ENTROPY)
+        target = log_start[edge] - GAIN * MAX_RATIO * (1 - 2 / (math.exp(2 * ratio / MAX_RATIO) + 1))  # a quicker tanh
         logarithm = math.log(np.float64(weight[edge]))
         moved[edge] = math.exp(logarithm + course.share * (target - logarithm))
