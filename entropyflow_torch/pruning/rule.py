@@ -1,14 +1,16 @@
 """Which edges of one graph stay, given a score that is high on suspect ones."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from .necks import arcs_of, in_triangles, restore
+from .necks import Sides, Verdicts, restore
+from .neighbours import blocks_of, mark_triangles, neighbours_of
 
 TRUSTED_SHARE = 0.5  # the edges of lowest score, which are never doubted
 SIDE_NODES, SIDE_DEGREES = 50, 2  # a side has this many nodes, or this many times the mean degree if that is more
 THIN = 0.16  # a neck has at most this share of the width of its narrower side
-CONTRAST = 1.3  # and a mean score of over this many times that of either side
 LIMIT = 0.009  # of the edges; a graph with more in necks has them by nature, so only its thinnest go
 FLAGRANT = 0.6  # if over this share of the edges in no triangle cross necks, they are noise, and free of the limit
 
@@ -26,21 +28,34 @@ def kept_edges(ends: np.ndarray, score: np.ndarray, share: float | None = None, 
 
 
 def _without_necks(ends: np.ndarray, score: np.ndarray) -> np.ndarray:
-    arcs = arcs_of(ends, int(ends.max()) + 1)
-    in_triangle = in_triangles(ends, arcs)
+    nodes, in_triangle = int(ends.max()) + 1, np.zeros(len(ends), dtype=bool)
+    arcs = neighbours_of(ends)
+    _in_slices(mark_triangles, nodes, arcs, np.full(nodes, -1, np.int32), in_triangle)
+    if not in_triangle.any():  # widths count only edges in triangles, so no neck is thin
+        return ~in_triangle
     side_size = max(SIDE_NODES, SIDE_DEGREES * ends.size // int(np.count_nonzero(np.diff(arcs.start))))
+    sides = Sides(np.empty((2, side_size), np.int32), np.zeros((3, nodes // 64 + 1), np.int64))
     keep = score <= score[int(TRUSTED_SHARE * (len(score) - 1))]
-    state = (ends, arcs, score, in_triangle, keep, keep.copy(), side_size)
+    blocks = blocks_of(arcs, score, in_triangle, keep)
+    verdicts = Verdicts(keep, keep.copy(), np.zeros(len(ends)), np.zeros(len(ends), np.int64), np.array([keep.sum()]))
+    state = (len(ends), ends, arcs, blocks, score[arcs.edge], in_triangle, verdicts, sides)
     thin = THIN
-    restore(*state, thin, CONTRAST)  # early verdicts rest on few trusted edges, so every edge gets a second
+    # Early verdicts rest on few trusted edges, so every edge gets a second.
+    _in_slices(restore, *state, thin)
     while not keep.all():
-        restore(*state, thin, CONTRAST)
+        _in_slices(restore, *state, thin)
         lone = np.count_nonzero(~keep & ~in_triangle)
         is_noise = thin < THIN / 2 and lone > max(LIMIT * len(ends), FLAGRANT * np.count_nonzero(~in_triangle))
         if np.count_nonzero(~keep) - is_noise * lone <= LIMIT * len(ends):
             break
         thin *= 0.75
     return keep
+
+
+def _in_slices(kernel: Callable[..., int], count: int, *arguments: object) -> None:
+    done = 0
+    while done < count:
+        done = kernel(done, *arguments)
 
 
 def _without_share(ends: np.ndarray, kept: np.ndarray, count: int) -> np.ndarray:

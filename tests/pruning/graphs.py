@@ -24,3 +24,11 @@ def component_sizes(matrix):
 
 SHEET_POINTS, SHEET = two_sheets()
 SHEETS = neighbours(SHEET_POINTS)
+
+
+def planted(groups, size, inside, between, seed=0):
+    """The ends [edges, 2] of a graph of equal groups. Two groups with no edges inside are bipartite."""
+    random = np.random.default_rng(seed)
+    group = random.permutation(groups * size) % groups
+    chance = np.where(group[:, None] == group, inside, between)
+    return np.argwhere(np.triu(random.random(chance.shape) < chance, 1))

@@ -10,8 +10,9 @@ from scipy.sparse import coo_array, triu
 from sklearn import datasets
 
 import entropyflow_torch as ef
+from entropyflow_torch.pruning import rule
 
-from .graphs import SHEET, SHEETS, component_sizes, crosses, neighbours
+from .graphs import SHEET, SHEETS, component_sizes, crosses, neighbours, planted
 
 
 def distinct_edges(matrix):
@@ -124,3 +125,35 @@ def test_the_score_is_the_context_entropy_and_orders_the_removed_edges():
 def test_the_engines_agree(device):
     edges = torch.from_numpy(distinct_edges(SHEETS))
     assert torch.equal(ef.prune(edges.to(device), backend="sparse").keep.cpu(), ef.prune(edges).keep)
+
+
+def unshared(ends):
+    """Scores that are the same on any machine: high where the ends have few neighbours in common, with few ties."""
+    upper = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(ends.max() + 1,) * 2).toarray()
+    common = (upper + upper.T) @ (upper + upper.T)
+    return (1 + 8 / (1 + common[tuple(ends.T)]) + ends.sum(1) % 100 / 100).round(4)
+
+
+@pytest.mark.parametrize(
+    ("ends", "count", "checksum"),
+    [
+        (planted(4, 70, 0.3, 0.003), 86, 119716),
+        (planted(8, 40, 0.8, 0.005), 220, 557040),
+        (planted(20, 40, 0.3, 0.002), 641, 1713943),
+        (planted(3, 150, 0.08, 0.001), 0, 0),
+        (planted(2, 100, 0, 0.3), 0, 0),
+        (planted(2, 100, 0.001, 0.3), 0, 0),
+        (distinct_edges(SHEETS).T, 15, 23198),
+    ],
+)
+def test_the_rule_removes_what_adding_arc_by_arc_does(ends, count, checksum):
+    """The figures are those of the released rule, which used no bits and no bounds."""
+    removed = np.flatnonzero(~rule.kept_edges(ends, unshared(ends)))
+    assert (len(removed), removed.sum()) == (count, checksum)
+
+
+def test_a_long_job_returns_to_python_often_so_that_ctrl_c_is_seen(monkeypatch):
+    starts, restore = [], rule.restore
+    monkeypatch.setattr(rule, "restore", lambda first, *rest: starts.append(first) or restore(first, *rest))
+    assert ef.prune(planted(2, 200, 0.001, 0.3).T).keep.all()
+    assert len(set(starts)) > 3
