@@ -19,6 +19,7 @@ _FLAGS = {
     "source": "--source",
     "target": "--target",
     "nodes": "--two-mode",
+    "relations": "--relation",
     "edges": "--negative",
     "weights": "--weight, --decimal",
 }
@@ -50,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
         if "format" in report.understood:
             note(_table(report.understood))  # how far the reader came shows why it stopped
         raise
+    report.emit()
     found, facts = _describe(graph)
     understood = report.understood | {"nodes": f"{graph.num_nodes:,}"}
     facts = {"file": args.file, **understood, **facts, "edges": report.num_edges, "remarks": report.remarks}

@@ -17,5 +17,6 @@ READING = Group(
         Setting("encoding", str, "the text encoding, such as cp1251", "NAME"),
         Setting("two_mode", bool, "whether sources and targets are two kinds of node, such as users and items"),
         Setting("negative", str, "drop edges of negative weight, or take their size", choices=NEGATIVE_RULES),
+        Setting("relation", str, "read only this relation of a Pajek or SIF file", "NAME"),
     ),
 )

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import combinations, islice, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from . import column_names as words
 from .column_names import Column, find_column, listed, named_ends, simplified
@@ -25,15 +25,10 @@ _UNIX_TIME = re.compile(r"([6-9]\d{8}|[1-3]\d{9})(\d{3}){0,3}(\.\d+)?|1\.\d+[eE]
 _YEAR_OR_DAY = re.compile(r"(19\d\d|20[0-4]\d)((0[1-9]|1[0-2])[0-3]\d(\d{6})?)?")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|.*\d[eE]-\d+")
 _SCIENTIFIC = re.compile(r"-?\d\.\d+[eE]\+\d\d")
+_CYTOSCAPE_EDGE = re.compile(r"[^(]++\([^()]++\) .+")
+_INDEX = re.compile(r"|unnamed\d+")  # as pandas and R write it
+_GAPS = {"", "nan", "<NA>", "None", "NA"}
 _MOST_COMPARED = 8  # columns
-
-
-class EdgeColumns(NamedTuple):
-    """Positions in a table."""
-
-    source: int
-    target: int
-    weight: int | None
 
 
 class TableColumns:
@@ -67,7 +62,8 @@ class TableColumns:
         return "fraction" if any(map(_FRACTION.fullmatch, plain)) else "integer"
 
     def _names(self, position: int) -> set[str]:
-        return set(map(str.strip, set(map(str, self.cells[position])))) - {""}
+        """The distinct cells. A column with gaps comes from pandas as floats."""
+        return {text.strip().removesuffix(".0") for text in set(map(str, self.cells[position]))} - _GAPS
 
     def is_time(self, position: int) -> bool:
         return self.kind(position) in ("date", "unix time")
@@ -98,15 +94,17 @@ class TableColumns:
 
 
 def choose_columns(
-    table: TableColumns, source: Column | None, target: Column | None, weight: Column | None, remark: Remark
-) -> EdgeColumns:
-    """The columns that the user chose, else those that the header names, else the first that fit."""
+    table: TableColumns, wanted: Sequence[Column | None], is_open: bool, remark: Remark
+) -> tuple[Pair, int | None, str]:
+    """The ends' columns, the weights', and a warning if numbers were passed over.
+
+    If it `is_open` whether the table lists edges at all, one that seems to be something else is refused.
+    """
     header, width = table.header, len(table.cells)
-    chosen = [
-        None if wanted is None else find_column(header, width, wanted, flag)
-        for wanted, flag in ((source, "--source"), (target, "--target"))
-    ]
-    heavy = None if weight is None or weight == "none" else find_column(header, width, weight, "--weight")
+    *chosen, heavy = (
+        None if column is None or (column, flag) == ("none", "--weight") else find_column(header, width, column, flag)
+        for column, flag in zip(wanted, ("--source", "--target", "--weight"), strict=True)
+    )
     named = (None, None) if header is None else named_ends(header)
     if header is not None and width > 3 and all(end is not None and table.kind(end) == "date" for end in named):
         named = named_ends(["" if position in named else name for position, name in enumerate(header)])  # start, end
@@ -115,10 +113,44 @@ def choose_columns(
     if len(free) < ends.count(None) or (ends[0] is not None and ends[0] == ends[1]):
         found = f"{width} column(s)" if header is None else f"the columns {listed(header)}"
         raise ValueError(f"an edge needs a source and a target, but the table has {found}; see --source and --target")
+    if is_open and (None in named or not words.names_an_edge(header or ())):
+        _refuse_other_tables(table)
     pair = _guess_ends(table, ends, free, remark) if None in ends and width > 2 else _filled(ends, free)
-    if None in ends:
-        _check_guessed_ends(table, pair, [end for end in pair if end not in ends], remark)
-    return EdgeColumns(*pair, _guess_weight(table, pair, named, remark) if weight is None else heavy)
+    _check_guessed_ends(table, pair, [end for end in pair if end not in ends], is_open and heavy is None, remark)
+    return (pair, heavy, "") if wanted[2] is not None else (pair, *_guess_weight(table, pair, named))
+
+
+def _refuse_other_tables(table: TableColumns) -> None:
+    header, (width, rows) = table.header, (len(table.cells), len(table.cells[0]))
+    if [simplified(title) for title in header or ()][:2] in (["id", "label"], ["node", "community"]):
+        raise ValueError("it is a table of nodes; pass it as --labels, or see --source and --target")
+    for position, title in enumerate(header or ()):
+        is_name = simplified(title) in ("name", "sharedname") and rows
+        if is_name and all(_CYTOSCAPE_EDGE.fullmatch(str(cell)) for cell in table.cells[position][:200]):
+            advice = "export the network as GraphML, or split that column in two"
+            raise ValueError(f"it seems to be Cytoscape's edge table, with both ends in {title!r}; {advice}")
+    for key in range(min(width - 2, 4 if header else 1) if rows > 4 else 0):
+        if picks := _picked_neighbours(table, key):
+            rest = "" if len(picks) == width - 1 else f" on a file of the {_titles(table, (key, *picks))} alone"
+            advice = f"pass --format adjlist{rest}, or else name the ends with --source and --target"
+            raise ValueError(f"it seems to be a table of nominations, with a node's neighbours in its row; {advice}")
+
+
+def _picked_neighbours(table: TableColumns, key: int) -> list[int]:
+    """The two or more columns that name other rows, if the `key` column gives each row a name of its own."""
+    own, width, rows = table.names(key), len(table.cells), len(table.cells[key])
+    if len(own) < 0.9 * rows or table.is_called(key, _INDEX):
+        return []
+    named = {i: table.names(i) & own for i in range(key + 1, min(width, 50)) if not table.is_called(i, words.MEASURE)}
+    picks = [i for i in named if 2 * len(named[i]) >= len(table.names(i)) > 0 and table.loops((key, i)) <= 0.05]
+    if len(picks) < 2 or (table.header is None and len(picks) < width - 1):
+        return []
+    # Small counts and the ends of numbered edges are among the rows' numbers too, but name few of them.
+    are_spread = len(set().union(*(named[i] for i in picks))) >= 0.6 * rows and 4 * len(named[picks[1]]) >= rows
+    are_picks = len(picks) > 2 or table.is_called(picks[0], words.FIRST_PICK)
+    are_picks = are_picks and not any(table.loops((key, position)) for position in picks)
+    has_gaps = any(str(cell).strip() in _GAPS for cell in table.cells[picks[-1]])
+    return picks if table.kind(key) == "text" or (are_spread and (has_gaps or are_picks)) else []
 
 
 def _filled(ends: Sequence[int | None], free: Sequence[int]) -> Pair:
@@ -138,6 +170,10 @@ def _guess_ends(table: TableColumns, ends: Sequence[int | None], free: list[int]
         ):
             free = rest
     pair = _filled(ends, free)
+    later = pair[1], pair[1] + 1  # as in `Trip ID, Station A, Station B`
+    if table.header and not known and later[1] in free and words.names_a_code(table.header[pair[0]]):
+        are_twins = table.is_called(later[0], words.FIRST_OF_TWO) and table.are_alike(later)
+        pair = later if are_twins and table.overlap(later) > 2 * table.overlap(pair) else pair
     untimed = [position for position in free[:_MOST_COMPARED] if not table.is_time(position)]
     # Ten digits in both columns are ids or telephone numbers.
     has_time = any(table.is_time(end) for end in {*pair} - known) and {*map(table.kind, pair)} != {"unix time"}
@@ -165,17 +201,27 @@ def _guess_ends(table: TableColumns, ends: Sequence[int | None], free: list[int]
     return pair
 
 
-def _check_guessed_ends(table: TableColumns, pair: Pair, guessed: list[int], remark: Remark) -> None:
-    """A table of measurements or of events has the shape of an edge list too."""
-    advice = f"if they name nodes, pass --source {pair[0] + 1} --target {pair[1] + 1}"
+def _check_guessed_ends(table: TableColumns, pair: Pair, guessed: list[int], is_open: bool, remark: Remark) -> None:
+    """A table of measurements, of events or of nodes has the shape of an edge list too."""
+    advice = f"if {_titles(table, pair)} name nodes, pass --source {pair[0] + 1} --target {pair[1] + 1}"
+    header, rows = table.header or (), len(table.cells[0])
+    others = [i for i in range(len(header)) if i not in pair and not table.is_called(i, _INDEX)]
+    is_open = is_open and len(guessed) == 2 and bool(others) and rows > 4
+    is_open = is_open and not words.name_two_kinds(header[pair[0]], header[pair[1]])
+    is_unfounded = is_open and not table.overlap(pair) and words.named_weight(header, table.is_numeric) is None
     for end in guessed:
-        if table.kind(end) == "fraction" and table.overlap(pair) < 0.2 and len(table.cells[end]) > 2:
+        if table.kind(end) == "fraction" and table.overlap(pair) < 0.2 and rows > 2:
             raise ValueError(f"{table.title(end)} holds fractions, as a table of measurements does; {advice}")
+        if is_unfounded and end == pair[0] and len(table.names(end)) == rows:
+            raise ValueError(f"it seems to be a table of nodes, as no cell of {table.title(end)} recurs; {advice}")
+        is_constant = is_unfounded and len(table.names(end)) < 3 and "text" in map(table.kind, others)
+        if is_constant or (is_open and table.is_called(end, words.ATTRIBUTE)):
+            raise ValueError(f"{table.title(end)} seems to hold a category or an attribute; {advice}")
         if len(table.cells) == 2 and table.is_time(end) and table.kind(pair[0]) != table.kind(pair[1]):
             remark(f"{table.title(end)} looks like times, and is read as nodes", advice)
 
 
-def _titles(table: TableColumns, pair: Pair) -> str:
+def _titles(table: TableColumns, pair: Sequence[int]) -> str:
     return "columns " + " and ".join(table.title(end).removeprefix("column ") for end in pair)
 
 
@@ -231,25 +277,42 @@ def _may_be_chance(table: TableColumns, rival: Pair, pair: Pair) -> bool:
     return not (is_like_edges and is_unlike_edges and len(table.names(pair[0])) > 1)
 
 
-def _guess_weight(table: TableColumns, pair: Pair, named: Sequence[int | None], remark: Remark) -> int | None:
+def _guess_weight(table: TableColumns, pair: Pair, named: Sequence[int | None]) -> tuple[int | None, str]:
+    """The column of the weights, or else any warning of those that might have been."""
     header, others = table.header, [position for position in range(len(table.cells)) if position not in pair]
     if header is None:
         while others and others[0] < min(pair) and (table.is_time(others[0]) or table.is_rising(others[0])):
             del others[0]
-        heavy = others[0] if others and table.is_numeric(others[0]) else None
+        if not others or not table.is_numeric(heavy := others[0]):
+            return None, ""
     elif (best := words.named_weight([header[i] for i in others], lambda i: table.is_numeric(others[i]))) is not None:
-        return others[best]
-    elif all(end is None for end in named):
-        # A header in words that are unknown here: a lone column of numbers is taken as if there were none.
-        numeric = words.weight_candidates(header, lambda i: i not in pair and table.is_numeric(i))
-        heavy = numeric[0] if len(numeric) == 1 and not table.is_called(numeric[0], words.NO_STRENGTH) else None
+        return others[best], ""
     else:
-        return None
-    if heavy is None:
-        return None
-    is_dated = all(_YEAR_OR_DAY.fullmatch(str(cell).strip()) for cell in table.cells[heavy])
-    if (is_dated or table.is_time(heavy)) and len(table.names(heavy)) > 1:
+        others = [i for i in others if not table.is_called(i, _INDEX) and table.names(i)]
+        numeric = words.weight_candidates(header, lambda i: i in others and table.is_numeric(i))
+        timed = [i for i in others if table.is_called(i, words.TIME) and table.is_numeric(i) and i > max(pair)]
+        offered = sorted({*numeric, *(i for i in timed if not _time_kind(table, i))})
+        if named != (None, None) or not offered:
+            return None, ""
+        heavy = offered[0]
+        is_alone = others == numeric == [heavy] and not table.is_called(heavy, words.NO_STRENGTH)
+        is_named = numeric == [heavy] and table.is_called(heavy, words.STRENGTH)
+        if not is_named and (not is_alone or words.names_a_code(header[heavy]) or _holds_ids(table, heavy)):
+            return None, words.weight_advice([header[i] if header.count(header[i]) == 1 else i + 1 for i in offered])
+    if kind := _time_kind(table, heavy):
         advice = f"pass --weight {heavy + 1} if it holds weights, or else --weight none"
-        remark(f"{table.title(heavy)} looks like {'dates' if is_dated else 'Unix times'}, and is not used", advice)
-        return None
-    return heavy
+        return None, f"{table.title(heavy)} looks like {kind}, and is not used; {advice}"
+    return heavy, ""
+
+
+def _time_kind(table: TableColumns, position: int) -> str:
+    is_dated = all(_YEAR_OR_DAY.fullmatch(str(cell).strip()) for cell in table.cells[position])
+    is_time = (is_dated or table.is_time(position)) and len(table.names(position)) > 1
+    return "" if not is_time else "dates" if is_dated else "Unix times"
+
+
+def _holds_ids(table: TableColumns, position: int) -> bool:
+    """Whether whole numbers are all long and about as long, are padded with zeros, or count the rows."""
+    lengths = set(map(len, texts := table.names(position)))
+    are_long = min(lengths) >= 3 + len(lengths) or any(text[0] == "0" != text for text in texts)
+    return all(map(str.isdecimal, texts)) and (are_long or (len(texts) > 5 and table.counts_rows(position)))

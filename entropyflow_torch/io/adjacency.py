@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph.column_names import named_ends
-from ..graph.edge_table import WIDEST_EDGE_LIST
+from ..graph.column_names import names_an_edge
+from ..graph.edge_table import WIDEST_EDGE_LIST, row_of_column, told_apart
 from .numbers import failing_at, is_fraction, is_number, parse_weights
 from .options import ReadOptions
 from .records import Parsed, matrix_graph
@@ -16,7 +16,7 @@ from .report import LineError, Report, counted, shown
 from .rows import Row, Table, filled
 
 _ZERO = re.compile(r"-?0*+[.,]?0*+([eE][-+]?\d+)?")
-_NO_SELF_LOOP = ("-", "na", "nan", "x")
+_NO_SELF_LOOP = re.compile(r"\s*(-|nan?|x|[-+]?inf(inity)?|∞|#num!|#div/0!)\s*", re.IGNORECASE)  # on the diagonal
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ def find_matrix(table: Table, options: ReadOptions, report: Report) -> MatrixCel
             if is_certain:
                 raise _not_square(table, "see --two-mode, --header, --skip-lines and --delimiter")
             if is_rectangle or (may_be_square and _is_broken_matrix(table)):
-                ways = "pass --two-mode if its rows and columns are two kinds of node, or --format edgelist"
+                flags = "--two-mode" if is_rectangle else "--two-mode --format matrix"
+                ways = f"pass {flags} if its rows and columns are two kinds of node, or else --format edgelist"
                 raise _not_square(table, f"mend it, or {ways}")
             return None
     if titles:
@@ -64,18 +65,16 @@ def read_matrix(layout: MatrixCells, options: ReadOptions, report: Report) -> Pa
     width = len(header) if header else len(layout.entries(0)) if options.two_mode else size
     rows: Sequence[Hashable] = row_names or (None if options.two_mode else header) or range(size)
     columns: Sequence[Hashable] = header or range(width)
-    for names in (rows, columns) if options.two_mode else (rows,):
-        if faulty := [name for name, count in Counter(names).items() if count > 1 or name == ""]:
-            line = body.lines[names.index(faulty[0]) if names is rows else 0]
-            raise LineError(line, f"the node name {shown(faulty[0])} is empty or stands twice in the matrix")
-    node_of_column: Sequence[int] = range(width)
-    if header and not options.two_mode:
-        position = {name: number for number, name in enumerate(rows)}
-        if position.keys() == set(header):
-            node_of_column = [position[name] for name in header]
-        else:
-            advice = "the rows' names were used, in their order; --two-mode reads them as two kinds of node"
-            report.warn("columns and rows have different names", advice)
+    node_of_column: Sequence[int] | None = range(width)
+    if options.two_mode and "" not in rows:
+        rows, columns = told_apart(rows, report.remark), told_apart(columns, report.remark)
+    elif header and not options.two_mode and (node_of_column := row_of_column(rows, header)) is None:
+        advice = "the rows' names were used, in their order; --two-mode reads them as two kinds of node"
+        report.warn("columns and rows have different names", advice)
+    node_of_column = node_of_column or range(width)
+    if faulty := [name for name, count in Counter(rows).items() if count > 1 or name == ""]:
+        problem = f"the node name {shown(faulty[0])} is empty or stands twice in the matrix"
+        raise LineError(body.lines[rows.index(faulty[0])], problem)
     if (at := next((at for at in range(size) if filled(layout.entries(at)) > width), None)) is not None:
         raise LineError(body.lines[at], f"{body.show(at)} has more than the {width} entries of a row")
     stored = [
@@ -83,7 +82,7 @@ def read_matrix(layout: MatrixCells, options: ReadOptions, report: Report) -> Pa
         for row in range(size)
         for column, cell in enumerate(layout.entries(row)[:width])
         if cell != "0" and cell.strip()
-        if options.two_mode or row != node_of_column[column] or cell.strip().lower() not in _NO_SELF_LOOP
+        if options.two_mode or row != node_of_column[column] or not _NO_SELF_LOOP.fullmatch(cell)
     ]
     if gaps := sum(cell.strip() == "NA" for _, _, cell in stored):  # as R writes them
         report.warn(f"{counted(gaps, 'NA')} read as no edge")
@@ -98,7 +97,7 @@ def _rectangle(table: Table, options: ReadOptions) -> MatrixCells:
     """The table as a matrix of any shape. Names are words, or stand beside an empty corner."""
     first = [cell.strip() for cell in table.rows[0][: filled(table.rows[0])]]
     if len(table.rows) > 1 and (options.header or (options.header is None and not all(map(is_number, first)))):
-        lacks_corner = len(first) + 1 == len(table.rows[1])  # as R writes it
+        lacks_corner = len(table.rows[0]) + 1 == len(table.rows[1])  # as R writes it
         # Under a corner that is named, numbers are ids of rows if the columns have such ids too.
         has_names = lacks_corner or not first[0] or not is_number(table.rows[1][0]) or is_number(first[-1])
         if options.header or not is_number(first[-1]) or not first[0] or not any(map(_ZERO.fullmatch, first[2:])):
@@ -111,7 +110,7 @@ def _is_incidence(layout: MatrixCells) -> bool:
     rows = [[cell.strip() or "0" for cell in layout.entries(at)[:50]] for at in range(min(len(layout.body.rows), 200))]
     cells, names = [cell for row in rows for cell in row], layout.body.column(0)[:200] if layout.has_row_names else []
     header = layout.column_names or ()
-    if len(rows) < 2 or min(map(len, rows)) < 3 or None not in named_ends(header) or len(set(names)) < len(names):
+    if len(rows) < 2 or min(map(len, rows)) < 3 or names_an_edge(header) or len(set(names)) < 0.75 * len(names):
         return False
     if not all(map(is_number, cells)) or list(header) == ["0", "1", "2"]:  # pandas's name for unnamed columns
         return False
@@ -139,26 +138,32 @@ def _square_layout(table: Table, options: ReadOptions) -> MatrixCells | None:
         return width <= length <= min(lengths) if table.delimiter != " " else lengths == {length}
 
     size = len(below.rows)
-    if options.header is not False and size and len(first) in (size, size + 1):
+    if options.header is not False and size and len(first) in (size, size + 1) and first[-size].strip():
         if fits(size + 1) and (options.header or _has_names_on_both_sides(table, first)):
             return MatrixCells(below, first[-size:], True)
         counting = _is_counting(first)
-        if len(first) == size and fits(size) and (options.header or counting or not any(map(is_number, first))):
+        is_header = options.header or counting or not any(map(is_number, first))
+        if len(first) == size and fits(size) and is_header and _has_entries(below.column(0)):
             return MatrixCells(below, first, False)
     size += 1
     if not options.header and len(table.rows[0]) >= min(lengths):
-        if fits(size):
+        if fits(size) and _has_entries(table.column(0)):
             return MatrixCells(table, None, False)
-        if fits(size + 1) and not any(map(is_number, table.column(0))):
+        if fits(size + 1) and not any(map(is_number, table.column(0))) and _has_entries(table.rows[0][1:]):
             return MatrixCells(table, None, True)
     return None
+
+
+def _has_entries(cells: Sequence[str]) -> bool:
+    written = list(filter(str.strip, cells))
+    return not written or any(is_number(cell) or _NO_SELF_LOOP.fullmatch(cell) for cell in written)
 
 
 def _has_names_on_both_sides(table: Table, first: Row) -> bool:
     size, name_of = len(table.rows) - 1, table.namer()
     columns, rows = list(map(name_of, first[-size:])), list(map(name_of, table.column(0)[1:]))
     if not all(map(is_number, columns)):
-        return set(columns) == set(rows) or not first[0].strip()
+        return set(columns) == set(rows) or bool(row_of_column(rows, columns)) or not first[0].strip()
     # The first row and column of a symmetric matrix match as well, so numbers need more evidence.
     corner_is_entry = len(first) > size and is_number(first[0])
     if set(columns) != set(rows) or corner_is_entry or any(map(is_fraction, columns)):
@@ -179,14 +184,14 @@ def _is_matrix(layout: MatrixCells) -> bool:
     numeric = [is_number(cell) for i, row in enumerate(corner) for j, cell in enumerate(row) if i != j]
     if names and layout.has_row_names and set(names) == {name.strip() for name in layout.body.column(0)}:
         return size > 2 or (size == 2 and all(numeric))
-    if size < 2 or sum(numeric) < 0.95 * len(numeric) or (names and None not in named_ends(names)):
+    if size < 2 or sum(numeric) < 0.95 * len(numeric) or (names and names_an_edge(names)):
         return False
     if size > WIDEST_EDGE_LIST:
         return True
-    hollow = all(_ZERO.fullmatch(corner[i][i]) for i in range(size))
+    hollow = all(_ZERO.fullmatch(corner[i][i]) or _NO_SELF_LOOP.fullmatch(corner[i][i]) for i in range(size))
     symmetric = all(corner[i][j] == corner[j][i] for i in range(size) for j in range(i))
     as_matrix = hollow or (symmetric and size > 2)
-    as_edges = _could_be_edges(layout.body.rows)
+    as_edges = is_number(layout.body.rows[0][0]) and _could_be_edges([layout.entries(row) for row in range(size)])
     if as_matrix != as_edges or (not as_matrix and size <= 3):
         return as_matrix
     raise LineError(
@@ -203,7 +208,7 @@ def _could_be_edges(rows: Sequence[Row]) -> bool:
 def _is_broken_matrix(table: Table) -> bool:
     """A matrix that has lost a row or has a faulty cell would otherwise pass for an edge list between its values."""
     first, rows = table.rows[0], [[cell.strip() for cell in row[:50]] for row in table.rows[1:200]]
-    if len(rows) < 2 or len(rows[0]) < 3 or None not in named_ends(first):
+    if len(rows) < 2 or len(rows[0]) < 3 or names_an_edge(first):
         return False
     names = {cell.strip() for cell in first[1:]} - {""}
     named = len(names) > 2 and not any(map(is_number, names)) and sum(row[0] in names for row in rows) > len(rows) / 2

@@ -9,18 +9,18 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from ..graph.column_names import listed, named_ends, simplified
+from ..graph.column_names import listed, named_ends
 from ..graph.edge_columns import TableColumns, choose_columns
 from ..graph.edge_table import WIDEST_EDGE_LIST, number_nodes, settle_modes
 from .header import split_header
 from .limits import check_columns
-from .numbers import failing_at, is_count, is_fraction, is_number, mostly_numbers, parse_weights, typed
+from .numbers import NUMPY_SCALAR, failing_at, is_count, is_fraction, is_number, mostly_numbers, parse_weights, typed
 from .options import ReadOptions
 from .records import Columns, Parsed, Records
 from .report import LineError, Report, counted, shown
 from .rows import Row, Table, filled, find_delimiter, read_table
 
-_NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
+_DICTIONARY = re.compile(r"\s*\{['\"}]")
 _LONE_WEIGHT = re.compile(r"\{'weight': ([\d.e+-]+)\}")
 _WHOLE_BY_SAVETXT = re.compile(r"\d\.\d{18}e\+(0\d|1[0-4])")
 _THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
@@ -28,7 +28,7 @@ _THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 def read_edge_list(table: Table, options: ReadOptions, report: Report, header: Row | None = None) -> Parsed:
     """The edges of `table`. Its `header`, which is () for none, is looked for unless the caller knows it."""
-    if table.delimiter == " " and any(len(row) == 3 and row[2].startswith("{") for row in table.rows[:10]):
+    if _is_networkx_list(table, options):
         return _read_networkx_list(table, options, report)
     if header is None:
         header, table = split_header(table, options, report)
@@ -41,41 +41,45 @@ def read_edge_list(table: Table, options: ReadOptions, report: Report, header: R
     check_columns(width, len(table.rows), sum(map(len, table.rows)))
     cells = [table.column(position) for position in range(width)]
     content = TableColumns(header, cells, cache(lambda i: mostly_numbers(cells[i])))
-    if options.format is None and options.source is None and options.target is None:
-        _refuse_other_tables(table, content)
-    columns = choose_columns(content, options.source, options.target, options.weight, report.remark)
-    report.understood.update(source=content.title(columns.source), target=content.title(columns.target))
-    nodes = number_nodes(cells[columns.source], cells[columns.target], _namer(table))
-    if "" in nodes.names:
-        position = int((nodes.edge_index == nodes.names.index("")).any(0).argmax())
-        raise LineError(
-            table.lines[position],
-            f"{table.show(position)} lacks a source or a target; "
-            "mend the row, or see --format, --delimiter, --skip-lines, --source and --target",
-        )
-    _warn_of_doubtful_rows(table, width, list(map(str, nodes.names)), report)
-    if header is None and options.skip_lines is None:
-        _warn_of_counts(table, len(nodes.names), report)
-    nodes = settle_modes(nodes, header and [header[end] for end in columns[:2]], options.two_mode, report.remark)
+    wanted = options.source, options.target, options.weight
+    is_open = (options.format, options.source, options.target) == (None,) * 3
+    if is_open and len(table.rows) > 1:
+        _refuse_other_notations(table, content)
+    ends, heavy, doubt = choose_columns(content, wanted, is_open and not options.two_mode, report.remark)
+    report.understood.update(source=content.title(ends[0]), target=content.title(ends[1]))
+    nodes = number_nodes(cells[ends[0]], cells[ends[1]], _namer(table))
+    if "" in nodes.node_names:
+        position = int((nodes.edge_index == nodes.node_names.index("")).any(0).argmax())
+        advice = "mend the row, or see --format, --delimiter, --skip-lines, --source and --target"
+        if header and not (cells[ends[0]][position] + cells[ends[1]][position]).strip():
+            advice = "if the table holds nodes as well, as Neo4j's exports do, keep only its rows of edges"
+        raise LineError(table.lines[position], f"{table.show(position)} lacks a source or a target; {advice}")
+    _warn_of_doubtful_rows(table, width, list(map(str, nodes.node_names)), report)
+    nodes = settle_modes(nodes, header and [header[end] for end in ends], options.two_mode, report.remark)
 
     attributes: Columns = {}
     for position, column in enumerate(cells):
         title = header[position] if header and header[position] else f"column {position + 1}"
-        if header is None and position <= max(2, *columns[:2]) and position != columns.weight:
+        if header is None and position <= max(2, *ends) and position != heavy:
             title = "time" if content.is_time(position) else title
         # Weights under a name of the user's own stay under that name as well.
-        is_plain_weight = position == columns.weight and (header is None or title.lower() == "weight")
-        if position not in columns[:2] and not is_plain_weight and any(map(str.strip, column)):
+        is_plain_weight = position == heavy and (header is None or title.lower() == "weight")
+        if position not in ends and not is_plain_weight and any(map(str.strip, column)):
+            if _DICTIONARY.match(column[0]) and "weight" in column[0] and options.weight is None and heavy is None:
+                report.warn(f"the weights inside {content.title(position)} were not read", "give them their own column")
             attributes[title if title not in attributes else f"{title} {position + 1}"] = typed(column)
-    parsed = Parsed(nodes.names, nodes.edge_index, None, "", table.lines, nodes.attributes, attributes)
-    parsed = replace(parsed, row_index="column 1" if header and not header[0] else None)
-    if columns.weight is None:
+    row_index = "column 1" if header and not header[0] else None
+    parsed = replace(nodes, lines=table.lines, edge_attributes=attributes, row_index=row_index, weight_doubt=doubt)
+    if heavy is None:
         return parsed
-    fail = failing_at(table.lines, "; mend the row, choose another column or none with --weight, or see --format")
-    weight = parse_weights(cells[columns.weight], options, fail, report)
-    if options.decimal is None and table.delimiter == ";":
-        _warn_of_thousands_points(cells[columns.weight], report)
-    return replace(parsed, weight=weight, weight_origin=content.title(columns.weight))
+    fail = failing_at(table.lines, "; mend the row, choose another column or none with --weight, or see --skip-lines")
+    weight = parse_weights(cells[heavy], options, fail, report)
+    if options.decimal is None and table.delimiter == ";":  # where spreadsheets do that, a point groups thousands
+        marked = [cell.strip() for cell in cells[heavy] if "." in cell or "," in cell]
+        if marked and all(map(_THOUSANDS_POINT.fullmatch, marked)):
+            report.warn("decimal points", f"if the point in {shown(marked[0])} marks thousands, pass --decimal comma")
+    name = header and (header[heavy] or f"column {heavy + 1}")
+    return replace(parsed, weight=weight, weight_origin=content.title(heavy), weight_attribute=name or None)
 
 
 def read_konect(text: str, options: ReadOptions, report: Report) -> Parsed:
@@ -146,44 +150,26 @@ def _namer(table: Table) -> Callable[[str], str]:
     return whole_or_name
 
 
-def _refuse_other_tables(table: Table, content: TableColumns) -> None:
-    """A table of nodes, and lists of neighbours that are all as long, have the shape of an edge list."""
-    width, titles = len(content.cells), [simplified(title) for title in content.header or ()]
-    if titles[:2] in (["id", "label"], ["node", "community"]) and None in named_ends(titles):
-        raise ValueError("it is a table of nodes, not of edges; pass it as --labels, or see --source and --target")
-    if len(table.rows) > 1:
-        _refuse_punctuation(table)
-    is_text = width == 3 and not titles and {*map(content.kind, range(3))} == {"text"}
-    if is_text and _has_relations(table):
-        ways = "pass --format sif, or --format edgelist if the first two columns are the ends"
-        raise LineError(table.lines[0], f"{table.show(0)} may be a node, a relation and its target; {ways}")
-    if titles or len(table.rows) < 5 or width < 3 or (width == 3 and content.is_numeric(2)):
-        return
-    rows = [[cell.strip() for cell in row if cell.strip()] for row in table.rows[:1000]]
-    are_distinct = len({row[0] for row in rows}) == len(rows) and all(len(set(row)) == len(row) for row in rows)
-    if are_distinct and all(content.names(position) <= content.names(0) for position in range(1, width)):
-        ways = "pass --format adjlist or --format edgelist"
-        raise LineError(table.lines[0], f"each row may list a node's neighbours; {ways}")
-
-
-def _has_relations(table: Table) -> bool:
+def _has_relations(content: TableColumns) -> bool:
     """Whether a few words stand between two columns of many, which share none, as genes and their regulators do."""
-    first, middle, last = (
-        set(column) for column in zip(*(row[:3] for row in table.rows[:1000] if row[2:]), strict=True)
-    )
+    if {*map(content.kind, range(3))} != {"text"}:
+        return False
+    first, middle, last = (set(column[:1000]) - {""} for column in content.cells)
     return 3 * len(middle) <= min(len(first), len(last), 30) and last.isdisjoint(first) and middle.isdisjoint(first)
 
 
-def _refuse_punctuation(table: Table) -> None:
-    """Marks around the names of every row are another notation, in which 1 as a source is not 1 as a target."""
+def _refuse_other_notations(table: Table, content: TableColumns) -> None:
+    """Marks around the names of every row, or a relation between them, would split into columns too."""
     rows = [[cell.strip() for cell in row[: filled(row)]] for row in table.rows[:200]]
     if all(re.match(r"[^\s:]+:( |$)", row[0]) for row in rows) and (table.delimiter == " " or _lists_own_rows(rows)):
         problem = "may list a node's neighbours; pass --format adjlist"
     elif all(sum(map(row[0].count, "([{")) > sum(map(row[0].count, ")]}")) for row in rows):
         problem = "has brackets that would become part of the names; remove them or quote the names"
+    elif len(content.cells) == 3 and not content.header and _has_relations(content):
+        problem = "may be a node, a relation and its target; pass --format sif"
     else:
         return
-    raise LineError(table.lines[0], f"{table.show(0)} {problem}, or else pass --format edgelist")
+    raise LineError(table.lines[0], f"{table.show(0)} {problem}, or else pass --source 1 --target 2")
 
 
 def _lists_own_rows(rows: list[list[str]]) -> bool:
@@ -197,7 +183,7 @@ def _without_repeated_header(table: Table, header: Row | None, report: Report) -
         return table
     kept = [position for position, row in enumerate(table.rows) if row != header]
     report.note(f"skipped {counted(len(table.rows) - len(kept), 'repeated header')}")
-    return replace(table, rows=[table.rows[i] for i in kept], lines=[table.lines[i] for i in kept])
+    return table.only(kept)
 
 
 def _checked_width(table: Table, header: Row | None, options: ReadOptions) -> int:
@@ -214,27 +200,13 @@ def _checked_width(table: Table, header: Row | None, options: ReadOptions) -> in
         if len(row) > width and filled(row) > width:
             is_remark = header is None and width > 2 and is_number(row[2]) and not is_number(row[width])
             if not is_remark:
-                flags = (
-                    "--delimiter"
-                    if header
-                    else "--format adjlist or metis, --delimiter, --skip-lines and --weight none"
-                )
+                flags = "--delimiter" if header else "--format adjlist, --delimiter, --skip-lines and --weight none"
                 raise LineError(
                     table.lines[position],
                     f"{table.show(position)} has {filled(row)} columns where the table has {width}; "
                     f"quote a name or number that holds the delimiter, or see {flags}",
                 )
     return width
-
-
-def _warn_of_counts(table: Table, num_nodes: int, report: Report) -> None:
-    """Many programs write the numbers of nodes and edges above the list."""
-    first, rows = [cell.strip() for cell in table.rows[0]], len(table.rows) - 1
-    if rows < 3 or not all(map(is_count, first)) or len(set(first[:-1])) != 1:
-        return
-    if int(first[-1]) == rows and int(first[0]) >= num_nodes - 2:
-        advice = f"if {table.show(0)} counts the nodes and edges, pass --skip-lines {table.lines[0]}"
-        report.warn(f"line {table.lines[0]} read as an edge", advice)
 
 
 def _warn_of_doubtful_rows(table: Table, width: int, names: list[str], report: Report) -> None:
@@ -256,28 +228,31 @@ def _warn_of_doubtful_rows(table: Table, width: int, names: list[str], report: R
         )
 
 
-def _warn_of_thousands_points(cells: list[str], report: Report) -> None:
-    """Where spreadsheets separate by semicolons, a point often groups thousands."""
-    marked = [cell.strip() for cell in cells if "." in cell or "," in cell]
-    if marked and all(map(_THOUSANDS_POINT.fullmatch, marked)):
-        report.warn("decimal points", f"if the point in {shown(marked[0])} marks thousands, pass --decimal comma")
+def _is_networkx_list(table: Table, options: ReadOptions) -> bool:
+    rests = (table.delimiter.join(row[2 : filled(row)]) for row in table.rows[:10])
+    if (rest := next(filter(_DICTIONARY.match, rests), None)) is None or table.delimiter == " ":
+        return rest is not None
+    return options.source is None and named_ends(table.rows[0]) != (1, 0) and _parse_dictionary(rest) is not None
 
 
 def _read_networkx_list(table: Table, options: ReadOptions, report: Report) -> Parsed:
     """Rows such as `a b {'weight': 2}`, which networkx.write_edgelist writes by default."""
-    records = Records()
+    records, first = Records(), table.rows[0]
+    if options.header or (len(first) == 3 and not _DICTIONARY.match(first[2])):
+        report.note(f"{table.show(0)} read as a header")
+        table = table.below(1)
     for position, (line, row) in enumerate(zip(table.lines, table.rows, strict=True)):
-        attributes = _parse_dictionary(row[2]) if len(row) == 3 else {} if len(row) == 2 else None
-        if attributes is None:
-            raise LineError(line, f"{table.show(position)} is not two names and a dictionary; quote names with spaces")
-        records.add_edge(row[0], row[1], attributes, line)
+        attributes = _parse_dictionary(table.delimiter.join(row[2 : filled(row)]) or "{}")
+        if attributes is None or len(row) < 2:
+            raise LineError(line, f"{table.show(position)} is not two names and a dictionary; quote the names")
+        records.add_edge(row[0].strip(), row[1].strip(), attributes, line)
     nodes = number_nodes(table.column(0), table.column(1), table.namer())
-    names, edge_index, modes = settle_modes(nodes, None, bool(options.two_mode), report.remark)
-    return replace(records.finish(options, report), node_names=names, edge_index=edge_index, node_attributes=modes)
+    parsed = replace(records.finish(options, report), node_names=nodes.node_names, edge_index=nodes.edge_index)
+    return settle_modes(parsed, None, bool(options.two_mode), report.remark)
 
 
 def _parse_dictionary(text: str) -> dict[str, Any] | None:
-    text = _NUMPY_SCALAR.sub(r"\1", text)
+    text = NUMPY_SCALAR.sub(r"\1", text.strip())
     if text == "{}":
         return {}
     if match := _LONE_WEIGHT.fullmatch(text):  # far faster than the general parser

@@ -7,12 +7,11 @@ from .content import Content, records_of, renamed
 from .markup import Element, escaped, parse_value, parse_xml, type_of
 from .numbers import is_number
 from .options import ReadOptions
-from .records import Columns, Parsed, Records
+from .records import Columns, Parsed
 from .report import Report
 
 
 def read_gexf(text: str, options: ReadOptions, report: Report) -> Parsed:
-    records = Records()
     declared: dict[str, dict[str, tuple[str, str]]] = {"node": {}, "edge": {}}  # id -> title and type
     defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
 
@@ -43,14 +42,7 @@ def read_gexf(text: str, options: ReadOptions, report: Report) -> Parsed:
                 values.update(_drawing(child))
         return values
 
-    def add_node(node: Element) -> None:
-        records.add_node(node.attributes.get("id"), values_of(node), node.line)
-
-    def add_edge(edge: Element) -> None:
-        records.add_edge(edge.attributes.get("source"), edge.attributes.get("target"), values_of(edge), edge.line)
-
-    parse_xml(text, "gexf", {"attributes": declare, "node": add_node, "edge": add_edge})
-    return records.finish(options, report)
+    return parse_xml(text, "gexf", values_of, attributes=declare).finish(options, report)
 
 
 _OWN_FIELDS = ("label", "weight", "kind", "pid", "start", "end")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .limits import MAX_NESTING
+from .numbers import NUMPY_SCALAR
 from .options import ReadOptions
 from .records import Parsed, Records
 from .report import LineError, Report, shown
@@ -80,6 +81,7 @@ def _store(values: dict[str, Any], key: str, token: str) -> None:
     if token[0] == '"':
         value = _ENTITY.sub(lambda match: html.unescape(match[0]), token[1:-1])
     elif key not in _AS_TYPED:
+        token = NUMPY_SCALAR.sub(r"\1", token) if token[-1] == ")" else token
         try:
             value = int(token) if _INTEGER.fullmatch(token) else float(token)
         except ValueError:

@@ -6,12 +6,11 @@ from typing import Any
 from .content import Content, records_of, renamed
 from .markup import Element, escaped, parse_value, parse_xml, type_of
 from .options import ReadOptions
-from .records import Parsed, Records
+from .records import Parsed
 from .report import LineError, Report
 
 
 def read_graphml(text: str, options: ReadOptions, report: Report) -> Parsed:
-    records = Records()
     declared: dict[str, tuple[str, str]] = {}  # id -> name and type
     defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
 
@@ -38,16 +37,10 @@ def read_graphml(text: str, options: ReadOptions, report: Report) -> Parsed:
                 values.setdefault("label", label.text.strip())
         return values
 
-    def add_node(node: Element) -> None:
-        records.add_node(node.attributes.get("id"), values_of(node), node.line)
-
-    def add_edge(edge: Element) -> None:
-        records.add_edge(edge.attributes.get("source"), edge.attributes.get("target"), values_of(edge), edge.line)
-
     def refuse(hyperedge: Element) -> None:
         raise LineError(hyperedge.line, "a hyperedge cannot be read; an edge must join two nodes")
 
-    parse_xml(text, "graphml", {"key": declare, "node": add_node, "edge": add_edge, "hyperedge": refuse})
+    records = parse_xml(text, "graphml", values_of, key=declare, hyperedge=refuse)
     # igraph numbers its nodes n0, n1, ... and keeps their names in an attribute.
     numbered = all(identifier == f"n{number}" for number, identifier in enumerate(records.nodes))
     by_igraph = numbered and "Created by igraph" in text[:1000]

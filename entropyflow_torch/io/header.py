@@ -4,9 +4,9 @@ from collections import Counter
 from functools import cached_property
 from itertools import pairwise
 
-from ..graph.column_names import MEASURE, TIME, named_ends, simplified
+from ..graph.column_names import MEASURE, TIME, named_ends, series_length, simplified
 from ..graph.edge_columns import DATE
-from .numbers import is_number
+from .numbers import is_count, is_number
 from .options import ReadOptions
 from .report import LineError, Report, counted
 from .rows import Row, Table, filled, split_line
@@ -29,9 +29,34 @@ def split_header(table: Table, options: ReadOptions, report: Report) -> tuple[Ro
         report.note(remark)
     if named is None and options.header is not False and (commented := top.commented_header(start)):
         return commented, table.below(start)
+    is_open = named is None and options.header is None and options.skip_lines is None
+    if is_open and _is_no_edge(table.below(start), report):
+        return None, table.below(start + 1)
     if named is not None or (top.is_header(start, report) if options.header is None else options.header):
         return tuple(cell.strip() for cell in table.rows[start]), table.below(start + 1)
     return None, table.below(start)
+
+
+def _is_no_edge(table: Table, report: Report) -> bool:
+    """Whether the first row counts the nodes and edges, or numbers the columns as pandas does. Warns where it may."""
+    first, *rows = ([cell.strip() for cell in row[: filled(row)]] for row in table.rows[:_SAMPLE_ROWS])
+    if len(rows) < 2 or len(first) < 2 or not all(map(is_count, first)):
+        return False
+    line, ends, is_short = table.lines[0], {cell for row in rows for cell in row[:2]}, len(first) < min(map(len, rows))
+    is_odd = is_short or not any(map(is_number, ends))
+    if first == list(map(str, range(len(first)))) and table.delimiter != " " and not is_short:
+        what, flags = "numbers the columns", "--header, or else --no-header"
+        is_certain = is_odd or len(first) > 3 or all("." in "".join(row[2:3]) for row in rows)
+        may_be = len(first) == 3 or first in rows or ends.isdisjoint(first)
+    else:
+        what, flags, counts_edges = "counts the nodes and edges", f"--skip-lines {line}", len(table.rows) - 1
+        is_certain = is_odd and counts_edges in map(int, first) and min(map(int, first)) >= min(len(ends), len(rows))
+        may_be = int(first[-1]) == counts_edges > 2 and len({*first[:-1]}) == 1 and int(first[0]) >= len(ends) - 2
+    if is_certain:
+        report.remark(f"skipped line {line}, which {what}", "" if is_odd else "if it is an edge, pass --no-header")
+    elif may_be:
+        report.warn(f"line {line} read as an edge", f"if {table.show(0)} {what}, pass {flags}")
+    return is_certain
 
 
 class _Top:
@@ -75,13 +100,17 @@ class _Top:
 
     def commented_header(self, start: int) -> Row | None:
         """A header inside a comment, as SNAP and numpy.savetxt write it."""
-        for line, text in reversed(self.table.comments[:100]):
-            if line < self.table.lines[start] and '"' not in text:
-                row = tuple(cell.strip() for cell in split_line(text.lstrip("#% "), self.table.delimiter, line))
-                if filled(self.table.rows[start]) <= len(row) <= len(self.table.rows[start]) and self._names_columns(
-                    row
-                ):
-                    return row
+        first = self.table.rows[start]
+        above = [(line, text) for line, text in self.table.comments if line < self.table.lines[start]][-100:]
+        for line, text in reversed(above):
+            delimiter = "\t" if self.table.delimiter == " " and "\t" in text else self.table.delimiter
+            row = () if '"' in text else tuple(map(str.strip, split_line(text.lstrip("#% "), delimiter, line)))
+            # Unknown words count only in the last comment, and if more than spaces part them, as in any sentence.
+            is_plain = line == above[-1][0] and len(row) > 2 and (delimiter != " " or series_length(row[:2]) == 2)
+            is_plain = is_plain and any(map(is_number, first))  # else the table may have a header of its own
+            is_plain = is_plain and not any(is_number(cell) or self._count[cell] for cell in row)
+            if filled(first) <= len(row) <= len(first) and (self._names_columns(row) or is_plain):
+                return row
         return None
 
     def title_rows(self) -> int:
@@ -129,6 +158,10 @@ class _Top:
         connected = sum(map(self._has_a_node, range(position + 1, len(self.sample))))
         if len(others) < 3 or connected < 0.9 * len(others):
             return False
+        counts = Counter(cell for other in others for cell in other[2:3]) + self._count
+        recurring = sum(counts[cell] > 1 for other in others for cell in other[2:3])
+        if row[2:] and not counts[row[2]] and 2 * recurring > len(others):
+            return True  # its third word stands alone too
         doubt = f"{self.table.show(position)} may be a header or an edge, as its names occur nowhere else"
         if self.table.delimiter != " ":
             raise LineError(self.table.lines[position], f"{doubt}; pass --header or --no-header")

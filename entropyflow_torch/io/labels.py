@@ -1,6 +1,5 @@
 """Known groups, from a node attribute or from a file that names nodes."""
 
-import math
 import os
 import re
 import unicodedata
@@ -15,7 +14,7 @@ from ..graph.column_names import Column, find_column, listed, simplified
 from .atomic import StrPath
 from .numbers import is_blank
 from .options import ReadOptions, suffix_of
-from .report import LineError, Report, Reporting, counted, near_twins, shown
+from .report import LineError, Report, counted, near_twins, shown
 from .rows import Row, Table, filled, read_table, split_table
 from .source import decode, name_of_source, read_bytes
 
@@ -48,6 +47,14 @@ def read_labels(
         >>> read_labels("group", datasets.load("karate")).bincount().tolist()
         [17, 17]
     """
+    labels = labels_with_report(file_or_attribute, graph, column, encoding, report := Report())
+    report.emit()
+    return labels
+
+
+def labels_with_report(
+    file_or_attribute: StrPath, graph: NamedGraph, column: Column | None, encoding: str | None, report: Report
+) -> Tensor:
     name = os.fspath(file_or_attribute)
     is_file = name == "-" or os.path.exists(os.path.expanduser(name))
     attribute = next((key for key in graph.node_attributes if key == name), None)
@@ -57,7 +64,7 @@ def read_labels(
             keys = list(graph.node_attributes)
             known = f"those are {listed(keys)}" if keys else "the graph has none"
             raise ValueError(f"the labels {name!r} are neither a file nor a node attribute; {known}")
-    with Reporting(f"the attribute {attribute!r}" if attribute else name_of_source(name)) as report:
+    with report.about(f"the attribute {attribute!r}" if attribute else name_of_source(name)):
         if attribute is not None:
             values = graph.node_attributes[attribute]
         elif suffix_of(name) == "circles":
@@ -83,7 +90,7 @@ def sole_circles(text: str, node_names: Sequence[Any]) -> list[str | None]:
 
 
 def _number_groups(values: Sequence[Any]) -> Tensor:
-    texts = ["" if is_blank(value) or _is_nan(value) else _key(value).strip() for value in values]
+    texts = ["" if is_blank(value) or value != value else _key(value).strip() for value in values]
     distinct = set(texts) - {""}
     numbers = {text: float(text) if "." in text or "e" in text.lower() else int(text)
                for text in distinct if _NUMBER.fullmatch(text)}  # fmt: skip
@@ -94,10 +101,6 @@ def _number_groups(values: Sequence[Any]) -> Tensor:
         group_of = {text: text for text in distinct if numbers.get(text, 0) >= 0}
     number_of = {group: number for number, group in enumerate(sorted(set(group_of.values())))}
     return torch.tensor([number_of.get(group_of.get(text), -1) for text in texts], dtype=torch.long)
-
-
-def _is_nan(value: Any) -> bool:
-    return isinstance(value, float) and math.isnan(value)
 
 
 def _key(name: Any) -> str:

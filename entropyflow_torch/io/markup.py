@@ -1,12 +1,13 @@
 """XML for GEXF and GraphML: a streaming parser that expands and fetches nothing, and escaping for writers."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from xml.parsers import expat
 
 from .limits import MAX_NESTING
+from .records import Records
 from .report import LineError, shown
 
 _DECLARATION = re.compile(r"(\s*)<\?xml\s[^>]*>")
@@ -42,9 +43,11 @@ class Element:
         return None
 
 
-def parse_xml(text: str, root: str, handlers: Mapping[str, Callable[[Element], None]]) -> None:
-    """Hand each element that `handlers` names to its handler once it is whole, and then forget it."""
-    parser = expat.ParserCreate()
+def parse_xml(
+    text: str, root: str, values_of: Callable[[Element], dict[str, Any]], **handlers: Callable[[Element], None]
+) -> Records:
+    """Collect the nodes and edges. Each of these and of the elements that `handlers` names is forgotten once whole."""
+    parser, records = expat.ParserCreate(), Records()
     parser.buffer_text = True
     open_elements: list[Element] = []
 
@@ -58,7 +61,12 @@ def parse_xml(text: str, root: str, handlers: Mapping[str, Callable[[Element], N
 
     def end(_: str) -> None:
         element = open_elements.pop()
-        if element.tag in handlers:
+        given = element.attributes
+        if element.tag == "node":
+            records.add_node(given.get("id"), values_of(element), element.line)
+        elif element.tag == "edge":
+            records.add_edge(given.get("source"), given.get("target"), values_of(element), element.line)
+        elif element.tag in handlers:
             handlers[element.tag](element)
         elif open_elements:
             open_elements[-1].children.append(element)
@@ -83,6 +91,7 @@ def parse_xml(text: str, root: str, handlers: Mapping[str, Callable[[Element], N
         parser.Parse(text, True)
     except expat.ExpatError as error:
         raise LineError(error.lineno, f"the XML is broken or cut short: {expat.ErrorString(error.code)}") from None
+    return records
 
 
 def parse_value(text: str, declared_type: str) -> Any:

@@ -82,8 +82,6 @@ def read_metis(text: str, options: ReadOptions, report: Report) -> Parsed:
     kept = source <= target
     if header.edges not in (kept.sum(), len(kept) // 2, len(kept)):  # writers differ on self-loops and on directions
         raise LineError(header_line, f"{header.edges:,} edges are declared, but {kept.sum():,} follow; see --format")
-    if options.wants_other_weights:
-        raise ValueError(f"--weight is {options.weight!r}, but METIS has only its own weights")
     attributes = {name: typed(body.column(position)) for position, name in enumerate(header.node_values)}
     edge_index, weight = np.stack([source[kept], target[kept]]), None if weight is None else weight[kept]
     return Parsed(range(1, header.nodes + 1), edge_index, weight, "the lists", lines[kept], dict(attributes))

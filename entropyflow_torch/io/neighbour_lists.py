@@ -10,12 +10,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..graph.column_names import named_ends, simplified
-from ..graph.edge_table import Nodes, number_names, settle_modes
+from ..graph.column_names import listed, named_ends, simplified
+from ..graph.edge_table import number_names, settle_modes
 from .edge_list import read_edge_list
 from .numbers import failing_at, is_fraction, is_number, parse_weights
 from .options import ReadOptions
-from .records import Parsed, chosen_attribute
+from .records import Parsed, chosen_attribute, chosen_relations
 from .report import LineError, Report, shown
 from .rows import Row, Table, find_delimiter, first_rows, read_table
 
@@ -33,20 +33,14 @@ def _join(lists: list[Row], table: Table, options: ReadOptions, report: Report) 
     names, nodes = number_names(chain.from_iterable(lists), table.namer())
     lengths = np.fromiter(map(len, lists), np.int64, len(lists))
     starts, origin = lengths.cumsum() - lengths, np.repeat(np.arange(len(lists)), lengths - 1)
-    found = Nodes(names, np.stack([nodes[starts][origin], np.delete(nodes, starts)]), {})
-    found = settle_modes(found, None, bool(options.two_mode), report.remark)
-    return Parsed(found.names, found.edge_index, node_attributes=found.attributes), origin
+    found = Parsed(names, np.stack([nodes[starts][origin], np.delete(nodes, starts)]))
+    return settle_modes(found, None, bool(options.two_mode), report.remark), origin
 
 
 def _without_empty_cells(table: Table) -> list[Row]:
     if table.delimiter == " " or all(map(str.strip, chain.from_iterable(table.rows))):
         return table.rows
     return [tuple(filter(str.strip, row)) for row in table.rows]
-
-
-def _refuse_other_weights(options: ReadOptions) -> None:
-    if options.wants_other_weights:
-        raise ValueError(f"--weight is {options.weight!r}, but the format has no such column; see --format")
 
 
 def _sif_delimiter(text: str) -> str:
@@ -96,20 +90,21 @@ def read_sif(text: str, options: ReadOptions, report: Report) -> Parsed:
         table = table.below(rows.index(first))
         return read_edge_list(table.below(1), replace(options, source=1, target=3), report, header=table.rows[0])
     if has_weights:
-        return read_edge_list(
-            table, replace(options, source=1, target=3, weight=options.weight or 4), report, header=()
-        )
+        return read_edge_list(table, replace(options, source=1, target=3, weight=options.weight or 4), report, ())
     if (at := next((position for position, row in enumerate(rows) if len(row) == 2), None)) is not None:
         problem = f"{table.show(at)} should be a node, a relation and its targets, or a node alone; see --format"
         raise LineError(table.lines[at], problem)
-    parsed, origin = _join([row[:1] + row[2:] for row in rows], table, options, report)
     relations = np.array([row[1].strip() if row[1:] else "" for row in rows], dtype=object)
+    chosen = chosen_relations(dict.fromkeys(filter(None, relations), ""), options, report, usual=True)
+    lists = [row[:1] + row[2:] * (relation in chosen) for row, relation in zip(rows, relations, strict=True)]
+    lists += [(name,) for row in rows if row[2:] and row[1].strip() not in chosen for name in row[2:]]
+    parsed, origin = _join(lists, table, options, report)
     parsed = replace(parsed, edge_attributes={"interaction": relations[origin].tolist()})
     if options.weight in (None, "none"):
         return parsed
     key, lines = chosen_attribute(parsed.edge_attributes, options), np.array(table.lines)[origin]  # such as 1 and -1
     weight = parse_weights(parsed.edge_attributes[key], options, failing_at(lines), report)
-    return replace(parsed, weight=weight, weight_origin=f"attribute {key!r}", lines=lines)
+    return replace(parsed, weight=weight, weight_origin=f"attribute {key!r}", lines=lines, weight_attribute=key)
 
 
 def is_adjacency_list(text: str, has_suffix: bool) -> bool:
@@ -121,12 +116,35 @@ def is_adjacency_list(text: str, has_suffix: bool) -> bool:
 
 
 def read_adjacency_list(text: str, options: ReadOptions, report: Report) -> Parsed:
-    _refuse_other_weights(options)
     table = read_table(text, options, report)
     lists = _without_empty_cells(table)
     if all(row[0].endswith(":") or ": " in row[0] for row in lists):  # 1: 2 3, or 1: 2, 3
         lists = [(*filter(str.strip, f"{row[0]} ".split(": ", 1)), *row[1:]) or row for row in lists]
+    if any(re.match(r"\s*\([^)]*$", row[0]) for row in lists[:200]):
+        raise ValueError("the delimiter splits names in brackets; put them in double quotes, or separate them by tabs")
+    if (
+        start := 0
+        if options.header is False or not lists
+        else max(_header_rows(lists, table.delimiter), bool(options.header))
+    ):
+        advice = "" if options.header or is_number(lists[-1][0]) else "if it lists neighbours, pass --no-header"
+        report.remark(f"line {table.lines[start - 1]} read as a header", advice)
+        # For a missing pick R writes NA and people a dash or 0, and pandas writes the others as decimals.
+        gaps = {"NA", "n/a", "N/A", "-", "0"}.intersection(chain.from_iterable(lists)) - {row[0] for row in lists}
+        lists = [tuple(re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in row if cell not in gaps) for row in lists[start:]]
+        if gaps:
+            report.warn(f"{listed(sorted(gaps))} read as no neighbour")
     return _join(lists, table, options, report)[0]
+
+
+def _header_rows(lists: list[Row], delimiter: str) -> int:
+    """How many rows begin the lists with words that no other row has: above numbers, or as wide as a table."""
+    words = [at for at, row in enumerate(lists) if not is_number(row[0])]
+    is_table = delimiter != " " and len(lists) > 2 and len(lists[0]) == max(map(len, lists))
+    start = len(words) if 0 < len(words) == words[-1] + 1 < min(len(lists) - 1, 6) else int(is_table)
+    header = set(map(str.strip, lists[start - 1])) if start else set()
+    is_apart = len(header) > 1 and header.isdisjoint(map(str.strip, chain.from_iterable(lists[start:])))
+    return start if is_apart and not any(map(is_number, header)) else 0
 
 
 def is_lgl(text: str, has_suffix: bool) -> bool:
@@ -160,7 +178,6 @@ def _is_hub(comment: str) -> bool:
 
 
 def read_lgl(text: str, options: ReadOptions, report: Report) -> Parsed:
-    _refuse_other_weights(options)
     table = read_table(text, replace(options, delimiter=" "), report)
     hubs = [(line, comment[1:].strip()) for line, comment in table.comments if _is_hub(comment)]
     starts = np.searchsorted(table.lines, [line for line, _ in hubs]).tolist()

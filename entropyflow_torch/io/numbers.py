@@ -10,7 +10,8 @@ import numpy as np
 from .options import ReadOptions
 from .report import LineError, Report, counted, shown
 
-Fail = Callable[[int, str], Exception]  # makes the error for a position and its problem
+# Makes the error for a position, its problem, and any advice that is better than the reader's own.
+Fail = Callable[[int, str, str], Exception]
 
 _GROUP_MARKS = " '’\xa0\u202f"
 _NUMBER = {
@@ -23,6 +24,7 @@ _TO_PYTHON = {
     mark: str.maketrans({mark: ".", "−": "-", **dict.fromkeys(other + _GROUP_MARKS)}) for mark, other in (".,", ",.")
 }
 _FRACTION = re.compile(r"-?\d*+[.,]0*+[1-9]\d*+([eE][-+]?\d+)?|-?\d++[eE]-\d+")
+NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)", re.IGNORECASE)  # as NetworkX writes those of NumPy 2
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _DECIMAL = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?")
 
@@ -70,7 +72,7 @@ def node_numbers(cells: Sequence[str], size: int | None, fail: Fail) -> np.ndarr
     except (ValueError, OverflowError):
         pass
     at = next(at for at, cell in enumerate(cells) if not (is_count(cell) and low <= int(cell) <= high))
-    raise fail(at, f"{shown(cells[at])} should be a node's number" + ("" if size is None else f" from 1 to {size}"))
+    raise fail(at, f"{shown(cells[at])} should be a node's number" + ("" if size is None else f" from 1 to {size}"), "")
 
 
 def parse_weights(values: Sequence[Any] | np.ndarray, options: ReadOptions, fail: Fail, report: Report) -> np.ndarray:
@@ -86,17 +88,17 @@ def parse_weights(values: Sequence[Any] | np.ndarray, options: ReadOptions, fail
         weights = _parse_written(values, options.decimal, fail, report)
     if not np.isfinite(weights).all():
         at = int(np.isfinite(weights).argmin())
-        raise fail(at, f"the weight {shown(values[at])} is not a finite number")
+        raise fail(at, f"the weight {shown(values[at])} is not a finite number", "")
     if options.negative is None and options.weight != "none" and (weights < 0).any():
         at = int((weights < 0).argmax())
         ways = "--negative drop to leave such edges out, --negative abs to take their size, or --weight none"
-        raise fail(at, f"the weight {shown(values[at])} is negative; pass {ways}")
+        raise fail(at, f"the weight {shown(values[at])} is negative", f"; pass {ways}")
     return weights
 
 
 def failing_at(lines: Sequence[int] | np.ndarray, advice: str = "") -> Fail:
     """The `fail` for values that stand on `lines`."""
-    return lambda position, problem: LineError(lines[position], problem + ("" if "--" in problem else advice))
+    return lambda position, problem, better: LineError(lines[position], problem + (better or advice))
 
 
 def _parse_written(values: Iterable[Any], decimal: str | None, fail: Fail, report: Report) -> np.ndarray:
@@ -113,10 +115,10 @@ def _parse_written(values: Iterable[Any], decimal: str | None, fail: Fail, repor
         else:
             other, text = sorted(misfit.values(), key=lambda text: texts.index(str(text)))
             problem = f"the weights {shown(other)} and {shown(text)} differ in their decimal mark"
-        raise fail(texts.index(str(text)), problem)
+        raise fail(texts.index(str(text)), problem, "")
     if len(marks) == 2 and (text := next((text for text in distinct if "," in text), None)) is not None:
-        problem = f"the comma in {shown(text)} may mark decimals or thousands; pass --decimal comma or --decimal point"
-        raise fail(texts.index(text), problem)
+        problem = f"the comma in {shown(text)} may mark decimals or thousands"
+        raise fail(texts.index(text), problem, "; pass --decimal comma or --decimal point")
     if marks == [","]:
         report.note("decimal commas")
     value_of = {text: float(text.translate(_TO_PYTHON[marks[0]])) for text in distinct}

@@ -34,6 +34,7 @@ class ReadOptions:
     encoding: str | None = None
     two_mode: bool | None = None
     negative: Negative | None = None
+    relation: str | int | None = None
 
     @property
     def wants_other_weights(self) -> bool:
@@ -43,10 +44,10 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
             raise ValueError(f"format must be one of {', '.join(FORMATS)}; got {self.format!r}")
-        for name in ("source", "target", "weight"):
+        for name in ("source", "target", "weight", "relation"):
             column = getattr(self, name)
             if isinstance(column, bool) or not isinstance(column, str | int | None):
-                raise ValueError(f"{name} must be a column's name or its number; got {column!r}")
+                raise ValueError(f"{name} must be a name or a number; got {column!r}")
         if isinstance(self.weight, str) and self.weight.lower() == "none":
             object.__setattr__(self, "weight", "none")
         if self.delimiter is not None:

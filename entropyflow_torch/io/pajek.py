@@ -1,5 +1,6 @@
 """Pajek's networks and projects, and Infomap's dialect of them."""
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
@@ -7,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .limits import check_columns, check_declared_nodes
+from .limits import check_declared_nodes
 from .numbers import failing_at, is_count, is_number, node_numbers, parse_weights, typed
 from .options import ReadOptions
-from .records import Columns, Parsed, chosen_attribute
+from .records import Columns, Parsed, as_columns, chosen_attribute, chosen_relations
 from .report import LineError, Report, shown
 from .rows import Row, Table, split_table
 
@@ -18,6 +19,7 @@ _EDGE_SECTIONS = ("*edges", "*arcs", "*links", "*bipartite", "*edgeslist", "*arc
 _NODE_VALUES = ("*partition", "*vector")
 _OTHER_OBJECTS = (*_NODE_VALUES, "*permutation", "*cluster", "*hierarchy")
 _HIGHER_ORDER = ("*states", "*multilayer", "*multiplex", "*intra", "*inter", "*contexts", "*paths", "*3grams")
+_NOTHING: dict[str, str] = {}
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 
 
@@ -29,6 +31,8 @@ class _Network:
     first_mode: int = 0
     vertices: Table | None = None
     edges: Table = field(default_factory=lambda: Table([], [], " "))
+    relations: list[str] = field(default_factory=list)  # [edges], the number of each one's relation, or "0"
+    titles: dict[str, str] = field(default_factory=dict)  # of those numbers
     node_values: dict[str, list[str]] = field(default_factory=dict)
 
 
@@ -36,16 +40,23 @@ def read_pajek(text: str, options: ReadOptions, report: Report) -> Parsed:
     network = _first_network(split_table(text, " ", options.skip_lines or 0), report)
     vertices, edges = network.vertices or Table([], [], " "), network.edges
     numbers, positions, edge_index = _number(vertices, edges, network.size)
+    titles = {number: network.titles.get(number, "") for number in dict.fromkeys(network.relations)}
+    if titles.keys() - {"0"}:
+        chosen = chosen_relations(titles, options, report, usual=False)
+        rows = [row for row, number in enumerate(network.relations) if number in chosen]
+        edges, edge_index = edges.only(rows), edge_index[:, rows]
     names, node_attributes = _read_vertices(vertices, numbers, positions, report)
     for title, cells in network.node_values.items():
         if len(cells) == len(names):
             node_attributes.setdefault(title, typed(cells))
-    further = [at for at, row in enumerate(edges.rows) if len(row) > 3]
-    attributes = _as_columns([_pairs(edges.rows[at][2:]) for at in further], further, len(edges.rows))
-    values, origin = _weight_values(edges, attributes, options)
+    attributes = _typed_columns([_pairs(row[2:]) if len(row) > 3 else _NOTHING for row in edges.rows])
+    if len(titles) > 1:
+        attributes["relation"] = [titles[network.relations[row]] or network.relations[row] for row in rows]
+    key = chosen_attribute(attributes, options) if options.wants_other_weights else None
+    values, origin = (attributes[key], f"attribute {key!r}") if key else (_weights(edges, options), "the third column")
     fail = failing_at(edges.lines, "; --weight none ignores the weights")
     weight = None if values is None else parse_weights(values, options, fail, report)
-    return Parsed(names, edge_index, weight, origin, edges.lines, node_attributes, attributes)
+    return Parsed(names, edge_index, weight, origin, edges.lines, node_attributes, attributes, weight_attribute=key)
 
 
 def _sections(table: Table) -> Iterator[tuple[str, Row, int, Table]]:
@@ -74,7 +85,11 @@ def _first_network(table: Table, report: Report) -> _Network:
                 network.node_values[" ".join(owner[1:]) or owner[0][1:].lower()] = body.column(0)
             owner = None
         elif keyword in _EDGE_SECTIONS:
+            section = re.search(r":\s*(\d+)\s*(.*)", " ".join(heading)) or ("", "0", "")
+            network.titles[section[1]] = network.titles.get(section[1]) or section[2]
+            own = {line: row[0][:-1] for line, row in zip(body.lines, body.rows, strict=True) if row[0].endswith(":")}
             rows, lines = _edges(keyword, body, network)
+            network.relations += [own.get(line, section[1]) for line in lines]
             network.edges.rows.extend(rows)
             network.edges.lines.extend(lines)
         elif has_begun:
@@ -138,19 +153,15 @@ def _number(vertices: Table, edges: Table, size: int | None) -> tuple[Sequence[i
     return numbers, positions[0].tolist(), np.stack(positions[1:])
 
 
-def _weight_values(edges: Table, attributes: Columns, options: ReadOptions) -> tuple[Sequence[Any] | None, str]:
-    """Each edge's weight as it is written, or None where it has none, and where it stands."""
-    if options.wants_other_weights:
-        key = chosen_attribute(attributes, options)
-        return attributes[key], f"attribute {key!r}"
+def _weights(edges: Table, options: ReadOptions) -> Sequence[Any] | None:
+    """Each edge's weight as it is written, or None where it has none."""
     if options.weight == "none" or not any(len(row) > 2 and is_number(row[2]) for row in edges.rows):
-        return None, ""
+        return None
     # Drawing parameters come in pairs, so a row of even length has no weight. Times stand in brackets.
-    values = [
+    return [
         row[2] if len(row) > 2 and row[2][:1] != "[" and (len(row) % 2 or is_number(row[2])) else None
         for row in edges.rows
     ]
-    return values, "the third column"
 
 
 def _read_vertices(
@@ -162,7 +173,8 @@ def _read_vertices(
         order = np.argsort(positions, kind="stable")
         again = order[1:][np.diff(np.sort(positions)) == 0].min()
         raise LineError(vertices.lines[again], f"node {numbers[positions[again]]} is declared twice")
-    attributes = _as_columns([_drawing(row[2:]) for row in vertices.rows], positions, len(numbers))
+    drawings = {position: _drawing(row[2:]) for position, row in zip(positions, vertices.rows, strict=True)}
+    attributes = _typed_columns([drawings.get(position, _NOTHING) for position in range(len(numbers))])
     labels = list(map(str, numbers))
     for position, label in zip(positions, vertices.column(1), strict=True):
         labels[position] = label or labels[position]
@@ -186,11 +198,5 @@ def _pairs(cells: Sequence[str]) -> dict[str, str]:
     return dict(zip(cells[start::2], cells[start + 1 :: 2], strict=False))
 
 
-def _as_columns(records: list[dict[str, str]], positions: Sequence[int], size: int) -> Columns:
-    keys = dict.fromkeys(key for record in records for key in record)
-    check_columns(len(keys), size, sum(map(len, records)))
-    columns = {key: [""] * size for key in keys}
-    for position, record in zip(positions, records, strict=True):
-        for key, value in record.items():
-            columns[key][position] = value
-    return {key: typed(column) for key, column in columns.items()}
+def _typed_columns(records: list[dict[str, str]]) -> Columns:
+    return {key: typed([cell or "" for cell in column]) for key, column in as_columns(records).items()}

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 
 from ..graph import NamedGraph
-from ..graph.column_names import listed
-from ..graph.edge_table import share_repeated_results, split_frame
+from ..graph.column_names import listed, weight_advice
+from ..graph.edge_table import MATRIX, share_repeated_results, split_frame
 from ..graph.listing import is_instance
 from ..graph.notices import looks_like_weights
 from ..options import WEIGHT_MEANINGS, WeightMeaning, check_choice
@@ -19,7 +19,7 @@ from .formats import parse_file
 from .numbers import parse_weights
 from .options import Format, Negative, ReadOptions
 from .records import Parsed, choosable_attributes
-from .report import Report, Reporting, counted, near_twins
+from .report import Report, counted, near_twins
 from .source import name_of_source
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def read_graph(
     encoding: str | None = None,
     two_mode: bool | None = None,
     negative: Negative | None = None,
+    relation: str | int | None = None,
     weights_are: WeightMeaning = "strength",
 ) -> NamedGraph:
     """Read a graph with its node names and attributes.
@@ -61,6 +62,7 @@ def read_graph(
         two_mode: Whether sources and targets, or a matrix's rows and columns, are two kinds of node. Then user 1 and
             item 1 become the nodes "user:1" and "item:1", and the node attribute "mode" holds each one's kind.
         negative: "drop" leaves out edges of negative weight, and "abs" takes their size. Without it they are an error.
+        relation: The one relation to read of a Pajek or SIF file, by name or by Pajek's number.
         weights_are: An edge that is listed with a strength of 0 is dropped with a warning. A distance of 0 is kept.
 
     Returns:
@@ -79,44 +81,42 @@ def read_graph(
         (['user:1', 'user:2', 'item:1', 'item:2'], [4.0, 5.0])
     """
     options = ReadOptions(
-        format, source, target, weight, delimiter, header, skip_lines, decimal, encoding, two_mode, negative
+        format, source, target, weight, delimiter, header, skip_lines, decimal, encoding, two_mode, negative, relation
     )
     check_choice("weights_are", weights_are, WEIGHT_MEANINGS)
-    return read_with_report(path, options, Report(), keep_zeros=weights_are == "distance")
+    graph = read_with_report(path, options, report := Report(), keep_zeros=weights_are == "distance")
+    report.emit()
+    return graph
 
 
 def read_with_report(path: Any, options: ReadOptions, report: Report, keep_zeros: bool = False) -> NamedGraph:
-    """As `read_graph`. Even after an error, `report` holds what was understood until then."""
+    """As `read_graph`, but the warnings go into `report`. After an error it holds what was understood until then."""
     is_frame = is_instance(path, "pandas", "DataFrame")
     if not is_frame and not isinstance(path, str | os.PathLike):
         raise TypeError(f"read_graph takes a path, '-' or a pandas table; got {type(path).__name__}")
-    with Reporting("the table" if is_frame else name_of_source(path), report):
+    with report.about("the table" if is_frame else name_of_source(path)):
         parsed = (_from_frame if is_frame else parse_file)(path, options, report)
         return _finish(_with_usable_weights(parsed, options, report, keep_zeros), options, report)
 
 
 def _from_frame(table: Any, options: ReadOptions, report: Report) -> Parsed:
-    chosen = options.format, options.source, options.target, options.weight, options.two_mode
-    graph, origin = split_frame(table, report.remark, *chosen)
-    edge_index, weight = graph.edge_index.numpy(), None
+    wanted = options.source, options.target, options.weight
+    parsed = split_frame(table, report.remark, options.format, wanted, options.two_mode)
 
-    def fail(at: int, problem: str) -> ValueError:
-        ends = tuple(graph.node_names[node] for node in edge_index[:, at])
-        return ValueError(
-            f"in {f'the entry {ends}' if origin == 'the matrix' else f'row {table.index[at]}'}, {problem}"
-        )
+    def fail(at: int, problem: str, advice: str) -> ValueError:
+        ends = tuple(parsed.node_names[node] for node in parsed.edge_index[:, at])
+        place = f"the entry {ends}" if parsed.weight_origin == MATRIX else f"row {table.index[at]}"
+        return ValueError(f"in {place}, {problem}{advice}")
 
-    if graph.edge_weight is not None:
-        weight = parse_weights(graph.edge_weight.numpy(), options, fail, report)
-    attributes = dict(graph.node_attributes), dict(graph.edge_attributes)
-    return Parsed(graph.node_names, edge_index, weight, origin, None, *attributes, may_be_edgeless=table.empty)
+    if parsed.weight is not None:
+        parse_weights(parsed.weight, options, fail, report)
+    return parsed
 
 
 def _with_usable_weights(parsed: Parsed, options: ReadOptions, report: Report, keep_zeros: bool) -> Parsed:
-    if parsed.weight_origin == "the matrix" and options.wants_other_weights:
-        raise ValueError(
-            f"--weight is {options.weight!r}, but a matrix has only its entries; leave --weight out, or see --format"
-        )
+    is_bare = parsed.weight_origin == MATRIX or report.understood.get("format") in ("adjlist", "lgl", "metis")
+    if is_bare and options.wants_other_weights:
+        raise ValueError(f"--weight is {options.weight!r}, but a matrix or a list of neighbours has no such column")
     if (weight := parsed.weight) is None:
         return parsed
     dropped = np.zeros(len(weight), dtype=bool) if keep_zeros else weight == 0
@@ -145,33 +145,30 @@ def _finish(parsed: Parsed, options: ReadOptions, report: Report) -> NamedGraph:
         raise ValueError(f"it holds no edges between two nodes ({found}); see --format and entropyflow inspect")
     if options.two_mode and "mode" not in parsed.node_attributes:
         report.warn("--two-mode had no effect", "this format lists each node once")
+    if options.relation is not None and "relations" not in report.understood:
+        raise ValueError("--relation chooses among the relations of Pajek and SIF, and this has none; leave it out")
     weight = None if options.weight == "none" else parsed.weight
     if weight is not None and options.weight in (None, "weight"):
-        shared = share_repeated_results(parsed.edge_index, weight, parsed.edge_attributes)
-        if shared is not None:
-            weight = shared
+        weight = share_repeated_results(parsed.edge_index, weight, parsed.edge_attributes)
+        if weight is not parsed.weight:
             report.note("repeats of a flow's result counted once")
     weights = "unweighted" if weight is None else f"weights from {parsed.weight_origin}"
     report.understood.update(edges="; ".join([f"{edges:,}", *extras]), weights=weights.removeprefix("weights from "))
-    unused = {key: values for key, values in parsed.edge_attributes.items() if repr(key) not in parsed.weight_origin}
-    unused.pop(parsed.row_index or "", None)
+    spent, doubt = (parsed.weight_attribute, parsed.row_index), parsed.weight_doubt
+    unused = {key: values for key, values in parsed.edge_attributes.items() if key not in spent}
     if options.weight is None and (numeric := choosable_attributes(unused)):
         weights += f" (--weight can choose {listed(numeric, 5)})"
-        has_warned = any("--weight none" in warning for warning in report.warnings)
-        if weight is None and not has_warned and any(_may_hold_weights(key, unused[key]) for key in numeric):
-            report.warnings.append(
-                f"no weights were read; pass --weight with one of {listed(numeric, 5)}, or --weight none"
-            )
-    report.num_edges = edges
+        if weight is None and any(_may_hold_weights(key, unused[key]) for key in numeric):
+            doubt = doubt or weight_advice(numeric)
+    report.warnings += [doubt] if doubt else []
+    report.num_edges, report.weight_attribute = edges, None if weight is None else parsed.weight_attribute
     if not isinstance(parsed.node_names, range) and (twins := near_twins(map(str, parsed.node_names), "nodes")):
         report.note(twins)
+    edge_index = torch.from_numpy(np.ascontiguousarray(parsed.edge_index))
+    edge_weight = None if weight is None else torch.from_numpy(weight)
+    summary = "; ".join([f"{size}, {weights}", *extras, *report.remarks])
     return NamedGraph(
-        parsed.node_names,
-        torch.from_numpy(np.ascontiguousarray(parsed.edge_index)),
-        None if weight is None else torch.from_numpy(weight),
-        parsed.node_attributes,
-        parsed.edge_attributes,
-        "; ".join([f"{size}, {weights}", *extras, *report.remarks]),
+        parsed.node_names, edge_index, edge_weight, parsed.node_attributes, parsed.edge_attributes, summary
     )
 
 

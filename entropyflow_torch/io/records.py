@@ -1,35 +1,18 @@
-"""What every format's reader hands over, and a collector for formats that list nodes and edges one by one."""
+"""What the readers share: a collector for formats that list nodes and edges one by one, and the user's choices."""
 
+import shlex
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ..graph.column_names import find_column, named_weight, weight_candidates
-from ..graph.edge_table import two_modes
+from ..graph.column_names import find_column, listed, named_weight, weight_candidates
+from ..graph.edge_table import MATRIX, Columns, Parsed, two_modes
 from .limits import check_columns
 from .numbers import is_blank, mostly_numbers, parse_weights
 from .options import ReadOptions
 from .report import LineError, Report, counted, shown
-
-Columns = dict[str, Sequence[Any]]
-
-
-@dataclass(frozen=True, eq=False)
-class Parsed:
-    """A file's graph, with any zero weights still in it."""
-
-    node_names: Sequence[Hashable]
-    edge_index: np.ndarray  # [2, listings], int64
-    weight: np.ndarray | None = None  # [listings], float64
-    weight_origin: str = ""  # such as "column 'count'"
-    lines: Sequence[int] | np.ndarray | None = None  # [listings]
-    node_attributes: Columns = field(default_factory=dict)
-    edge_attributes: Columns = field(default_factory=dict)
-    may_be_edgeless: bool = False  # as what we wrote ourselves
-    row_index: str | None = None  # the edge attribute that only numbers the rows, as pandas writes it
 
 
 def matrix_graph(
@@ -41,14 +24,8 @@ def matrix_graph(
     lines: Sequence[int] | None = None,
 ) -> Parsed:
     """The graph of a matrix's `entries` [2, listings]. Only a two-mode matrix has nodes for its columns."""
-    if not options.two_mode:
-        return Parsed(rows, entries, weight, "the matrix", lines)
-    names, edge_index, attributes = two_modes(rows, columns, entries, ("row", "column"))
-    return Parsed(names, edge_index, weight, "the matrix", lines, attributes)
-
-
-def error_at(line: int | None, problem: str) -> ValueError:
-    return ValueError(problem) if line is None else LineError(line, problem)
+    parsed = Parsed(rows, entries, weight, MATRIX, lines)
+    return two_modes(parsed, columns) if options.two_mode else parsed
 
 
 class Records:
@@ -63,14 +40,14 @@ class Records:
 
     def add_node(self, identifier: Any, attributes: Mapping[str, Any], line: int | None = None) -> None:
         if identifier is None or identifier == "":
-            raise error_at(line, f"node {len(self.nodes) + 1} has no id")
+            raise LineError(line, f"node {len(self.nodes) + 1} has no id")
         if str(identifier) in self.nodes:
-            raise error_at(line, f"two nodes have the id {shown(identifier)}")
+            raise LineError(line, f"two nodes have the id {shown(identifier)}")
         self.nodes[str(identifier)] = attributes
 
     def add_edge(self, source: Any, target: Any, attributes: Mapping[str, Any], line: int | None = None) -> None:
         if source in (None, "") or target in (None, ""):
-            raise error_at(line, f"edge {len(self._edges) + 1} lacks its source or its target")
+            raise LineError(line, f"edge {len(self._edges) + 1} lacks its source or its target")
         self._ends += str(source), str(target)
         self._edges.append(attributes)
         if line is not None:
@@ -99,7 +76,7 @@ class Records:
         self.nodes.update({end: {} for end in undeclared})
         position = {identifier: number for number, identifier in enumerate(self.nodes)}
         edge_index = np.fromiter(map(position.__getitem__, self._ends), np.int64).reshape(-1, 2).T.copy()
-        names, node_attributes = list(self.nodes), _as_columns(list(self.nodes.values()))
+        names, node_attributes = list(self.nodes), as_columns(list(self.nodes.values()))
         for name_key in name_keys:
             texts = [str(value) for value in node_attributes.get(name_key, ()) if not is_blank(value)]
             if names and len(set(texts)) == len(names):
@@ -109,24 +86,24 @@ class Records:
                 break
             if texts:
                 report.note(f"nodes named by id, as {name_key!r} repeats or is missing")
-        edge_attributes = _as_columns(self._edges) if self._columns is None else self._columns
+        edge_attributes = as_columns(self._edges) if self._columns is None else self._columns
         key = _weight_key(edge_attributes, options, weight_keys)
         weight = None if key is None else self._weights(edge_attributes[key], options, report)
         if key is not None and key.lower() == "weight":
             del edge_attributes[key]
-        origin = f"attribute {key!r}"
-        return Parsed(names, edge_index, weight, origin, self._lines or None, node_attributes, edge_attributes)
+        origin, lines = f"attribute {key!r}", self._lines or None
+        return Parsed(names, edge_index, weight, origin, lines, node_attributes, edge_attributes, weight_attribute=key)
 
     def _weights(self, values: Sequence[Any], options: ReadOptions, report: Report) -> np.ndarray:
-        def fail(position: int, problem: str) -> ValueError:
+        def fail(position: int, problem: str, advice: str) -> ValueError:
             ends = " and ".join(map(shown, self._ends[2 * position : 2 * position + 2]))
-            advice = "" if "--" in problem else "; --weight chooses another attribute, or none"
-            return error_at(self._lines[position] if self._lines else None, f"between {ends}, {problem}{advice}")
+            advice = advice or "; --weight chooses another attribute, or none"
+            return LineError(self._lines[position] if self._lines else None, f"between {ends}, {problem}{advice}")
 
         return parse_weights(values, options, fail, report)
 
 
-def _as_columns(records: Sequence[Mapping[str, Any]]) -> Columns:
+def as_columns(records: Sequence[Mapping[str, Any]]) -> Columns:
     keys = dict.fromkeys(key for record in records for key in record)
     check_columns(len(keys), len(records), sum(map(len, records)))
     return {key: [record.get(key) for record in records] for key in keys}
@@ -143,6 +120,19 @@ def chosen_attribute(attributes: Columns, options: ReadOptions) -> str:
     if not (keys := list(attributes)):
         raise ValueError(f"--weight is {options.weight!r}, but the edges have no attributes")
     return keys[find_column(keys, 0, str(options.weight), "--weight")]
+
+
+def chosen_relations(titles: Mapping[str, str], options: ReadOptions, report: Report, usual: bool) -> set[str]:
+    """The relations to read. `titles` holds any second name of each. If several are `usual`, they draw no warning."""
+    names, wanted = [title or key for key, title in titles.items()], str(options.relation)
+    report.understood["relations"] = listed(names)
+    if options.relation is None and len(names) > 1:
+        flags = " or ".join(f"--relation {shlex.quote(name)}" for name in names[:5])
+        (report.note if usual else report.warn)(f"{len(names)} relations read as one (pass {flags} to choose)")
+    chosen = {key for key in titles if options.relation is None or wanted in (key, titles[key])}
+    if names and not chosen:
+        raise ValueError(f"--relation is {wanted!r}, but the relations are {listed(names)}")
+    return chosen
 
 
 def _weight_key(attributes: Columns, options: ReadOptions, own_keys: Sequence[str]) -> str | None:

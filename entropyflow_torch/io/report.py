@@ -1,25 +1,30 @@
 """What a reader has to tell the user: remarks for the summary, warnings, and errors with their place."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ..graph.notices import warn_caller
 
 
 class LineError(ValueError):
-    """A fault at a known line of a file."""
+    """A fault at a line of a file, if that is known."""
 
-    def __init__(self, line: int, problem: str) -> None:
-        super().__init__(f"line {line}: {problem}")
+    def __init__(self, line: int | None, problem: str) -> None:
+        super().__init__(problem if line is None else f"line {line}: {problem}")
+        self.line = line
 
 
 @dataclass
 class Report:
+    """What reading found. It warns of nothing until `emit` is called."""
+
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     understood: dict[str, str] = field(default_factory=dict)  # such as "delimiter": "tab", for `entropyflow inspect`
     num_edges: int = 0  # distinct ones
+    weight_attribute: str | None = None  # the name under which the weights stood, if they had one
 
     def note(self, remark: str) -> None:
         self.remarks.append(remark)
@@ -32,23 +37,21 @@ class Report:
         """A warning if there is `advice`, and else a note."""
         self.warn(remark, advice) if advice else self.note(remark)
 
+    def emit(self) -> None:
+        for warning in self.warnings:
+            warn_caller(warning)
 
-class Reporting:
-    """Put the file's `name` before each error of a block and, if there is none, each warning."""
-
-    def __init__(self, name: str, report: Report | None = None) -> None:
-        self.name, self.report = name, report or Report()
-
-    def __enter__(self) -> Report:
-        return self.report
-
-    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        if isinstance(error, RecursionError):  # in parsing JSON, or in showing a value from it
-            error = ValueError("the nesting is deeper than Python's limit of recursion")
-        if isinstance(error, ValueError):
-            raise ValueError(f"{self.name}{',' if isinstance(error, LineError) else ':'} {error}") from None
-        for warning in () if error else self.report.warnings:
-            warn_caller(f"{self.name}: {warning}")
+    @contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        """Put a file's `name` before the error or the warnings of a block."""
+        earlier = len(self.warnings)
+        try:
+            yield
+        except RecursionError:  # in parsing JSON, or in showing a value from it
+            raise ValueError(f"{name}: the nesting is deeper than Python's limit of recursion") from None
+        except ValueError as error:
+            raise ValueError(f"{name}{',' if getattr(error, 'line', None) else ':'} {error}") from None
+        self.warnings[earlier:] = [f"{name}: {warning}" for warning in self.warnings[earlier:]]
 
 
 def counted(count: int, noun: str) -> str:

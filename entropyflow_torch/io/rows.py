@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 from operator import itemgetter
@@ -20,10 +20,12 @@ Row = tuple[str, ...]
 _COMMENT_MARKS = ("#", "%", "```")
 _DELIMITERS = "\t;|,"  # the commoner one is inside cells, the later it stands
 _SAMPLE_LINES = _BLOCK_LINES = 1000
+_SAMPLE_SIZE = 2**19  # characters
 _WORD = re.compile(r'"([^"]*(?:""[^"]*)*)"(?!\S)|(\{[\'"}].*)|(\S+)')
 _TRAILING_COMMENT = re.compile(r"\s[#%] .*")
 _QUOTED = re.compile(r'^( *[#%].*)|(?<![^\s,;|])"[^"]*+(?:""[^"]*+)*+"', re.MULTILINE)  # but not inside a comment
-_DICTIONARY = re.compile(r" \{('.*|\})$")
+_BRACKETED = re.compile(r"[ \t,;|]\{(['\"].*|\})$|(?<=\()[^(),]*+, [^()]*+(?=\))")  # a dictionary, or a tuple
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]')
 
 
@@ -38,6 +40,9 @@ class Table:
 
     def below(self, count: int) -> "Table":
         return replace(self, rows=self.rows[count:], lines=self.lines[count:]) if count else self
+
+    def only(self, positions: Sequence[int]) -> "Table":
+        return replace(self, rows=[self.rows[at] for at in positions], lines=[self.lines[at] for at in positions])
 
     def column(self, position: int) -> list[str]:
         try:
@@ -83,9 +88,8 @@ def read_table(text: str, options: ReadOptions, report: Report) -> Table:
 
 def first_rows(text: str, delimiter: str) -> Table:
     """Enough of the table to tell its format by, or an empty one if it is broken."""
-    head = text if len(text) <= 2**17 else text[: max(text.rfind("\n", 0, 2**17), text.rfind("\r", 0, 2**17)) + 1]
     try:
-        return split_table("".join(islice(io.StringIO(head, newline=""), _SAMPLE_LINES)), delimiter)
+        return split_table("".join(line for line in _first_lines(text, 0) if len(line) < _SAMPLE_SIZE), delimiter)
     except LineError:
         return Table([], [], delimiter)
 
@@ -204,13 +208,24 @@ def find_delimiter(text: str, skip: int = 0) -> str:
     return best
 
 
+def _first_lines(text: str, skip: int) -> Iterator[str]:
+    """The lines of a sample of rows. Comments and blank lines come with them, and do not count."""
+    rows = size = 0
+    for match in islice(_LINE.finditer(text), skip, skip + 100 * _SAMPLE_LINES):
+        yield (line := match[0][:_SAMPLE_SIZE])
+        if line.strip() and not line.lstrip().startswith(_COMMENT_MARKS):
+            rows, size = rows + 1, size + len(line)
+        if rows == _SAMPLE_LINES or size >= _SAMPLE_SIZE:
+            return
+
+
 def _sample_lines(text: str, skip: int) -> list[tuple[int, str]]:
     """The first lines with their numbers, without what may hold a delimiter by chance."""
-    head = "".join(islice(io.StringIO(text[: 2**20], newline=None), skip, skip + _SAMPLE_LINES))
+    head = re.sub(r"\r\n?", "\n", "".join(_first_lines(text, skip)))
     head = _QUOTED.sub(lambda match: match[1] or "q" + "\0" * match[0].count("\n"), head)
     lines, number = [], skip + 1
     for line in head.split("\n"):
         if line.strip():
-            lines.append((number, _TRAILING_COMMENT.sub("", _DICTIONARY.sub("", line.strip(" ")))))
+            lines.append((number, _TRAILING_COMMENT.sub("", _BRACKETED.sub("", line.strip(" ")))))
         number += 1 + line.count("\0")
     return [(number, line) for number, line in lines if not line.startswith(_COMMENT_MARKS)] or lines

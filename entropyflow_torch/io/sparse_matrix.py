@@ -77,8 +77,8 @@ def read_npz(data: bytes, options: ReadOptions, report: Report) -> Parsed:
     if options.weight == "none":
         return matrix_graph(range(rows), range(columns), edge_index[:, weight != 0], None, options)
 
-    def fail(at: int, problem: str) -> ValueError:
-        return ValueError(f"in the entry {tuple(edge_index[:, at].tolist())}, {problem}")
+    def fail(at: int, problem: str, advice: str) -> ValueError:
+        return ValueError(f"in the entry {tuple(edge_index[:, at].tolist())}, {problem}{advice}")
 
     return matrix_graph(range(rows), range(columns), edge_index, parse_weights(weight, options, fail, report), options)
 

@@ -79,7 +79,7 @@ def test_a_column_that_numbers_the_rows_under_an_unknown_name(read):
 
 def test_a_row_that_groups_the_columns_is_a_title(read):
     with pytest.warns(UserWarning, match="skipped 1 title line"):
-        graph = read(table("Details,,,Values\ndate,caller,callee,minutes", "2024-03-0{i},{s},{t},{i}"))
+        graph = read(table("Details,,,Values\ndate,caller,callee,count", "2024-03-0{i},{s},{t},{i}"))
     assert listings(graph)[0] == ("a", "b", 1)
 
 
@@ -110,13 +110,13 @@ def test_the_weight_among_other_numbers(read, header, row):
 
 
 def test_two_scores_are_not_chosen_between(read):
-    with pytest.warns(UserWarning, match="--weight with one of 'home_score', 'away_score'"):
+    with pytest.warns(UserWarning, match="--weight home_score, --weight away_score"):
         assert read(table("home,away,home_score,away_score", "{s},{t},{i},2{i}")).edge_weight is None
 
 
 def test_the_signs_of_a_snap_file_are_not_passed_over_in_silence(read):
     text = "# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\tSign\n0\t1\t-1\n1\t2\t1\n"
-    with pytest.warns(UserWarning, match="--weight with one of 'Sign'"):
+    with pytest.warns(UserWarning, match="--weight Sign"):
         read(text)
     assert listings(read(text, weight="sign", negative="drop")) == [("1", "2", 1)]
 

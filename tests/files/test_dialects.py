@@ -66,7 +66,7 @@ def test_the_table_has_every_format():
         ("g.txt", '*Vertices 3\n0 "a"\n1 "b"\n2 "c"\n*Edges 2\n0 1\n1 2\n', PATH),
         ("g.txt", "# links\n*Bipartite 4\n1 4 1\n2 4 0.5\n", [(1, 4, 1), (2, 4, 0.5)]),
         ("g.net", "1 2\n2 3\n", NUMBERED),
-        ("g.net", '*Vertices 3\n*Arcs :1 "likes"\n*Arcs\n1: 1 2 5 [1-3]\n2: 2 3 [4]\n', [(1, 2, 5), (2, 3, 1)]),
+        ("g.net", '*Vertices 3\n*Arcs :1 "likes"\n*Arcs\n1: 1 2 5 [1-3]\n1: 2 3 [4]\n', [(1, 2, 5), (2, 3, 1)]),
         ("g.net", "*Vertices 3\n*Matrix\n0 5\n0\n0 0\n7\n0 0\n0\n", [(1, 2, 5), (2, 3, 7)]),
         ("g.paj", "*Cluster c\n1\n*Vector v\n*Vertices 1\n2\n*Network n\n*Vertices 2\n*Arcs\n1 2\n", [(1, 2)]),
         ("g.json", d3([{"id": "a"}, {"id": "b"}, {"id": "c"}], (0, 1), (1, 2)), PATH),
@@ -139,7 +139,7 @@ def test_a_refusal_names_its_cause(read, name, text, message):
 
 def test_signs_as_the_relations_of_sif(read):
     text = "a 1 b\nb -1 c\n"
-    with pytest.warns(UserWarning, match="--weight with one of 'interaction'"):
+    with pytest.warns(UserWarning, match="--weight interaction"):
         assert listings(read(text, "g.sif")) == PATH
     assert listings(read(text, "g.sif", weight="interaction", negative="drop")) == [("a", "b", 1)]
 

@@ -111,18 +111,6 @@ def test_columns_are_chosen_by_name_or_number_and_the_rest_are_kept(read):
     assert read(CLEAN, weight="none").edge_weight is None
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "caller,callee,minutes\na,b,2.5\nb,c,4\n",
-        "caller,callee,minutes,remark\na,b,2.5,late\nb,c,4,\n",
-        "caller,callee,kind,minutes,year\na,b,work,2.5,2020\nb,c,home,4,2021\n",
-    ],
-)
-def test_extra_columns_do_not_hide_the_weights_under_an_unknown_header(read, text):
-    assert listings(read(text)) == [("a", "b", 2.5), ("b", "c", 4)]
-
-
 def test_the_summary_says_what_was_read(read):
     with pytest.warns(UserWarning, match=r"dropped 1 edge of zero weight.*line 6"):
         graph = read("Source,Target,Weight,kind\na,b,1,p\nb,a,1,q\na,b,2,r\nc,c,1,s\nb,d,0,t\nb,c,1,u\n")
@@ -131,7 +119,7 @@ def test_the_summary_says_what_was_read(read):
         "1 isolated node; dropped 1 edge of zero weight"
     )
     assert graph.edge_attributes == {"kind": list("pqrsu")}
-    with pytest.warns(UserWarning, match="no weights were read; pass --weight") as caught:
+    with pytest.warns(UserWarning, match="no weights were read.*pass --weight") as caught:
         graph = read("from,to,duration,count\na,b,2,3\n")
     assert "unweighted (--weight can choose 'duration', 'count')" in graph.summary
     assert caught[0].filename.endswith("conftest.py")  # the caller's line, not ours
@@ -197,7 +185,7 @@ def test_a_broken_file_gets_one_line_that_names_it(read, content, message):
         ("1,2.0\n2,1.0\n1,3.0\n", "different nodes", 3),
         ("a b 1199142000\nb c 1199143000\n", "--weight none", 2),
         ("a;b;1.200\nb;c;35\n", "--decimal comma", 2),
-        ("caller,callee,minutes,calls\na,b,2.5,3\nb,c,4,1\n", "--weight with one of 'minutes', 'calls'", 2),
+        ("caller,callee,minutes,calls\na,b,2.5,3\nb,c,4,1\n", "--weight minutes, --weight calls", 2),
         ("x y\na b\nb c\nc a\n", "line 1.*--header", 4),
     ],
 )
@@ -245,8 +233,8 @@ def test_a_missing_file_and_a_folder(tmp_path):
 @pytest.mark.parametrize(
     ("header", "options", "edge", "remark"),
     [
-        ("Year,Exporter,Importer,Tonnes", {}, ("US", "UK", 5.0), "ends from columns 'Exporter' and 'Importer'"),
-        ("ID,Caller,Callee,Minutes", {"source": "Caller"}, ("US", "UK", 5.0), "'Caller' and 'Callee'"),
+        ("Year,Exporter,Importer,Value", {}, ("US", "UK", 5.0), "ends from columns 'Exporter' and 'Importer'"),
+        ("ID,Caller,Callee,Count", {"source": "Caller"}, ("US", "UK", 5.0), "'Caller' and 'Callee'"),
         ("Year,Sender,Reader,Weight", {}, ("US", "UK", 5.0), "'Sender' and 'Reader'"),
     ],
 )

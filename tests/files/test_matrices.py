@@ -137,5 +137,5 @@ def test_a_matrix_has_no_column_to_choose_as_the_weight(tmp_path):
     (tmp_path / "g.csv").write_text(",a,b,c\na,0,2,0\nb,2,0,5\nc,0,5,0\n")
     for name in ("g.npz", "g.mtx", "g.csv"):
         assert read_graph(tmp_path / name, weight="weight").edge_weight.max() == 5
-        with pytest.raises(ValueError, match="'cost', but a matrix has only its entries"):
+        with pytest.raises(ValueError, match=r"'cost', but a matrix .* has no such column"):
             read_graph(tmp_path / name, weight="cost")

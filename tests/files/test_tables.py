@@ -8,7 +8,6 @@ import torch
 from scipy import sparse
 
 import entropyflow_torch as ef
-from entropyflow_torch.graph.edge_table import graph_from_table
 
 from .helpers import STRICT, listings
 
@@ -20,13 +19,13 @@ pytestmark = STRICT
     [
         pd.DataFrame({"Weight": [2, 3], "note": "x", "TARGET": [5, 10**12], "Source": [9, 5]}, index=[7, 3]),
         pd.DataFrame([[9, 5, 2], [5, 10**12, 3]]),
-        pd.DataFrame({"id": [0, 1], "caller": [9, 5], "callee": [5, 10**12], "calls": [2.0, 3.0]}),
+        pd.DataFrame({"id": [0, 1], "caller": [9, 5], "callee": [5, 10**12], "count": [2.0, 3.0]}),
         pd.DataFrame({"u": [9, 5], "v": pd.Categorical([5, 10**12]), "w": pd.array([2, 3], dtype="Int64")}),
     ],
 )
 def test_rows_keep_their_order_and_names_their_type(table):
     before = table.copy()
-    graph = graph_from_table(table)
+    graph = ef.read_graph(table)
     assert listings(graph) == [(9, 5, 2), (5, 10**12, 3)]
     assert graph.node_names == [5, 9, 10**12]
     assert table.equals(before)
@@ -71,6 +70,7 @@ def test_the_frame_of_a_result_with_repeats_carries_on_the_flow():
 
 
 RING = pd.DataFrame(nx.to_numpy_array(nx.cycle_graph(5)) * np.add.outer(range(5), range(5)), *[list("abcde")] * 2)
+SERIES = [f"n{i}" for i in range(5)]
 NUMBERED = RING.set_axis(range(10, 15)).set_axis(range(10, 15), axis=1)
 
 
@@ -86,6 +86,7 @@ def through_csv(table, **options):
         (RING.replace(0, np.nan), "abcde"),
         (RING.reset_index(drop=True), "abcde"),
         (through_csv(RING), "abcde"),
+        (RING.set_axis(SERIES).set_axis(SERIES, axis=1).reset_index(), SERIES),
         (through_csv(NUMBERED), range(10, 15)),
         (through_csv(NUMBERED, index_col=0), range(10, 15)),
         (pd.DataFrame(RING.to_numpy()), range(5)),
@@ -93,7 +94,7 @@ def through_csv(table, **options):
 )
 def test_an_adjacency_table_is_read_as_a_matrix(table, names):
     expected = [(names[i], names[j], RING.iloc[i, j]) for i, j in zip(*RING.to_numpy().nonzero(), strict=True)]
-    assert sorted(listings(ef.read_graph(table))) == sorted(listings(graph_from_table(table))) == expected
+    assert sorted(listings(ef.read_graph(table))) == expected
 
 
 def test_an_adjacency_table_gives_the_result_of_its_sparse_matrix():

@@ -6,16 +6,18 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..listing import Listing
 from ..model import NamedGraph
+from ..notices import Notice
 from .base import Form
 
 
 class NamedForm(Form):
     def __init__(self, graph: NamedGraph, chosen: str | None) -> None:
-        super().__init__(graph, _listing(graph))
+        super().__init__(graph, Listing(graph.edge_index, graph.edge_weight, False, graph.num_nodes, graph.node_names))
         # Its weights were chosen when it was read, so no others are pointed out.
         self._weigh(chosen, {} if chosen is None else graph.edge_attributes)
 
@@ -37,13 +39,17 @@ class NamedForm(Form):
 
 class TableForm(Form):
     def __init__(self, table: Any, chosen: str | None) -> None:
-        from ..edge_table import graph_from_table
+        from ..edge_table import MATRIX, graph_from_table
 
-        graph = graph_from_table(table)
-        super().__init__(table, _listing(graph))
-        self._is_matrix = _is_matrix(table)
-        self._is_by_column = not self._is_matrix and len(table) != graph.num_edges  # as an edge_index is
-        self._weigh(chosen, graph.edge_attributes if chosen is None else table)
+        parsed, warnings = graph_from_table(table)
+        names, weight = parsed.node_names, None if parsed.weight is None else torch.from_numpy(parsed.weight)
+        super().__init__(table, Listing(torch.from_numpy(parsed.edge_index), weight, False, len(names), names))
+        self._is_matrix = parsed.weight_origin == MATRIX
+        self._is_by_column = not self._is_matrix and len(table) != parsed.edge_index.shape[1]  # as an edge_index is
+        self._weigh(chosen, parsed.edge_attributes if chosen is None else table)
+        if chosen is None and parsed.weight_doubt and not self.notices:
+            self.notices = [Notice("unused weights", f"{parsed.weight_doubt} to read_graph, or here as edge_weight=")]
+        self.notices += [Notice("table", warning) for warning in warnings]
 
     def without(self, keep: Tensor) -> Any:
         mask = keep.cpu().numpy()
@@ -76,13 +82,3 @@ class TableForm(Form):
             cells[rows[own]] = values[own]
             table.isetitem(place, cells)
         return table
-
-
-def _is_matrix(table: Any) -> bool:
-    from ..edge_table import split_frame
-
-    return split_frame(table, lambda text, advice: None)[1] == "the matrix"
-
-
-def _listing(graph: NamedGraph) -> Listing:
-    return Listing(graph.edge_index, graph.edge_weight, False, graph.num_nodes, graph.node_names)

@@ -16,7 +16,7 @@ from ...options import FlowOptions, WeightMeaning, check_choice
 # These change a result by no more than rounding, so a rerun may use other ones.
 _MEANS = ("backend", "max_memory", "device")
 # At these values a setting leaves the digest as it was before the setting existed.
-_NEUTRAL = {("entropy", "paper"), ("use_flow", True), ("two_mode", None), ("negative", None)}
+_NEUTRAL = {("entropy", "paper"), ("use_flow", True), ("two_mode", None), ("negative", None), ("relation", None)}
 
 
 @dataclass(frozen=True)
