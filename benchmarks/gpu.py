@@ -1,25 +1,29 @@
 """What each whole job asks of the host when its batch is on a GPU, counted without one, beside its time on the CPU.
 
 The job runs on CPU tensors that pass for CUDA's. Its kernels are counted but not run, as no step of the host depends
-on what they find. The host's own time is what remains without the device's operators.
+on what they find. The host's own time is that of a replay in which the device's operators return at once.
 """
 
 import argparse
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from functools import partial
 from unittest.mock import patch
 
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves
 from torch_geometric.data import Batch
 
 import entropyflow_torch as ef
 import entropyflow_torch.transforms as T
 
 from .common import describe_machine, print_table, seconds, verdict
-from .imitated_gpu import Trips, imitated_gpu
+from .imitated_gpu import OnGpu, Trips, imitated_gpu
 from .molecules_data import load
 
 SECONDS_PER_CALL, SECONDS_PER_WAIT = 1e-5, 2e-5  # assumed: to issue a torch call or a launch, and to wake from a wait
+ON_HOST = object()  # in place of an answer, for a call that the host must make itself
 BATCHES = {"zinc": 10_000, "peptides": 1_000}
 JOBS: dict[str, Callable[[Batch], object]] = {
     "edge_entropy": ef.edge_entropy,
@@ -35,16 +39,47 @@ JOBS: dict[str, Callable[[Batch], object]] = {
 }
 
 
+class Replay(TorchFunctionMode):
+    """Records what the device answers to each call of a job. Played back, the job gets those answers at no cost."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.answers: list[object] = []
+        self.playing: Iterator[object] | None = None
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        answer = ON_HOST if self.playing is None else next(self.playing)
+        if answer is ON_HOST:
+            with torch._C.DisableTorchFunction() if self.playing else nullcontext():
+                answer = function(*args, **(kwargs or {}))
+        if self.playing is None:
+            on_gpu = any(isinstance(value, OnGpu) for value in tree_leaves((args, answer)))
+            self.answers.append(_hollow(answer) if on_gpu else ON_HOST)
+        return answer
+
+
+def _hollow(answer: object) -> object:
+    """Without the device's data, which nothing will read. Even a shape is an answer of its own."""
+    if isinstance(answer, OnGpu):
+        with torch._C.DisableTorchFunction():
+            return vars(answer).setdefault("hollow", torch.empty(0).as_subclass(OnGpu))
+    return type(answer)([_hollow(part) for part in answer]) if isinstance(answer, tuple | list) else answer
+
+
 def on_the_host(job: Callable[[Batch], object], batch: Batch) -> tuple[float, Trips]:
-    """The host's own seconds in the faster of two runs, and the trips of a run."""
-    times = []
+    """The host's own seconds, as the median of some replays, and the job's trips."""
+    replay = Replay()
+
+    def played() -> None:
+        replay.playing = iter(replay.answers)
+        job(moved)
+        assert next(replay.playing, replay) is replay, "the replay took another way than the job"
+
     with imitated_gpu(lambda *_, **__: None) as gpu, patch("entropyflow_torch.engine.trial.triton_works", bool):
         moved = batch.clone().to("cuda")
-        for _ in range(2):
-            start = time.thread_time()
+        with replay:
             _, trips = gpu.count(partial(job, moved))
-            times.append(time.thread_time() - start - trips.seconds)
-    return min(times), trips
+            return seconds(played), trips
 
 
 def main() -> None:

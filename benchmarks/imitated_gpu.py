@@ -1,6 +1,5 @@
 """CPU tensors that pass for CUDA's, so that a job takes the GPU's route, and a count of what it asks of the host."""
 
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -30,14 +29,11 @@ class OnGpu(Tensor):
 
 @dataclass
 class Trips:
-    """What a job asked for. `seconds` went into the device's work and into this imitation, so are not the host's."""
-
     launches: Counter = field(default_factory=Counter)  # of each Triton kernel
     operators: int = 0  # torch calls on the device, views included
     waits: int = 0
     to_host: int = 0  # values
     to_device: int = 0
-    seconds: float = 0
 
 
 class ImitatedGpu(TorchFunctionMode):
@@ -52,7 +48,7 @@ class ImitatedGpu(TorchFunctionMode):
         return result, trips
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        start, kwargs, name = time.thread_time(), dict(kwargs or {}), function.__name__
+        kwargs, name = dict(kwargs or {}), function.__name__
         tensors = [value for value in tree_leaves((args, kwargs)) if isinstance(value, Tensor)]
         comes_from_gpu, target = any(isinstance(value, OnGpu) for value in tensors), _target(name, args, kwargs)
         if name == "device" or not (comes_from_gpu or target == GPU):
@@ -67,7 +63,6 @@ class ImitatedGpu(TorchFunctionMode):
             for value in result if isinstance(result, tuple | list) else [result]:
                 if type(value) is Tensor and target != HOST and not any(value is given for given in tensors):
                     value.__class__ = OnGpu
-        self.trips.seconds += time.thread_time() - start
         return result
 
     def _moved(self, args: tuple, kwargs: dict, target: torch.device) -> Tensor:
@@ -113,14 +108,12 @@ def imitated_gpu(stand_in: Callable[..., None] | None = None) -> Iterator[Imitat
     gpu, launch = ImitatedGpu(), stand_in or Kernel.launch
 
     def counted_launch(kernel, programs, *arguments, **settings):
-        start = time.thread_time()
         if not all(isinstance(value, OnGpu) for value in arguments if isinstance(value, Tensor)):
             raise RuntimeError(f"{kernel.name} was given a tensor on the host")
         with torch._C.DisableTorchFunction():
             plain = [value.as_subclass(Tensor) if isinstance(value, Tensor) else value for value in arguments]
             launch(kernel, programs, *plain, **settings)
         gpu.trips.launches[kernel.name] += 1
-        gpu.trips.seconds += time.thread_time() - start
 
     card = SimpleNamespace(name="imitation", major=8, minor=0, total_memory=MEMORY, is_integrated=0)
     answers = {
