@@ -2,6 +2,7 @@
 
 Files that are kept as they come must match a checksum. Graphs that are converted must have the published size.
 A part that is already there is left alone, so after a failure simply run it again.
+The molecule sets are not fetched; molecules_data.py says where they come from.
 """
 
 import argparse

@@ -10,11 +10,12 @@ from torch import Tensor
 from torch_geometric.data.datapipes import functional_transform
 
 from ..engine.walk_columns import walk_columns
+from ..engine.walk_columns.names import OF_EDGES, RING_SIZES
 from ..flow.steps import run_flow
 from ..graph.source import Source
 from ..options import Divergence, Entropy, FlowOptions, check_choice
 from .base import EntropyTransform, check_name
-from .columns import ENTROPY_COLUMNS, RING_FLAGS, Selection, select
+from .columns import DEGREE_FLAGS, DEGREES, END_COUNTS, ENTROPY_COLUMNS, RING_FLAGS, Selection, select
 from .statistics import STATISTICS, Statistic, write_statistics
 
 
@@ -53,8 +54,8 @@ class AddEntropyEncoding(_Settings):
 
     Args:
         attr_name: Where the nodes' encoding goes. None appends it to `x`.
-        columns: A preset, a column's name, or a list of either. "molecules" adds rings by edge and longer ranges to
-            "default", and "walk" is the default's 21 walk columns alone. Only what they need is computed.
+        columns: A preset, a column's name, or a list of either. "molecules" adds rings by edge, degrees and longer
+            ranges to "default", and "walk" is the default's 21 walk columns alone. Only what they need is computed.
         edge_attr_name: Where the edges' encoding goes, by default "edge_encoding". None appends it to `edge_attr`.
         statistics: Which of "min", "max", "mean", "std" and "median" a preset gives a node of each entropy. The default
             is the mean.
@@ -130,11 +131,14 @@ class AddEntropyEncoding(_Settings):
             found[entropy], found[f"{entropy}_flowed"] = states[0].entropy, states[-1].entropy
         of_nodes, walked = walk_columns(graph, self._options, chosen.of_nodes, chosen.walks_edges)
         if walked is not None:
-            ring, found["smaller_side"] = walked
-            found["smallest_ring"] = ring
-            for name in chosen.rows:
-                if name in RING_FLAGS:
-                    found[name] = ring.clamp(max=max(RING_FLAGS.values())).eq_(RING_FLAGS[name])
+            found.update(zip(OF_EDGES + RING_FLAGS, (*walked, *_flags(walked[0], RING_SIZES)), strict=True))
+        if chosen.needs_degrees:
+            flags = _flags(graph.edge_index.flatten().bincount(minlength=graph.num_nodes).to(of_nodes.dtype), DEGREES)
+            at_ends = (flags.index_select(1, ends) for ends in graph.edge_index)
+            found.update(zip(END_COUNTS, torch.add(*at_ends), strict=True))
+            for name, flag in zip(DEGREE_FLAGS, flags, strict=True):
+                if name in chosen.of_nodes:
+                    of_nodes[:, chosen.of_nodes.index(name)] = flag
         rows = [found[name] for name in chosen.rows]
         values = torch.stack(rows).clamp_(min=0).log1p_() if rows else graph.weight.new_empty(0, graph.num_edges)
         of_nodes.log1p_()
@@ -145,6 +149,12 @@ class AddEntropyEncoding(_Settings):
 
     def _selection(self) -> Selection:
         return select(self._asked, tuple(self.statistics))
+
+
+def _flags(counts: Tensor, sizes: range) -> Tensor:
+    """Whether the `counts` equal each of `sizes`, and last whether they are larger, as 0 and 1 [sizes + 1, counts]."""
+    each = torch.arange(sizes.start, sizes.stop + 1, device=counts.device)
+    return (counts.clamp(max=sizes.stop) == each[:, None]).to(counts.dtype)
 
 
 @lru_cache

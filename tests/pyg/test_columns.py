@@ -10,14 +10,14 @@ import torch
 from torch.testing import assert_close
 from torch_geometric.data import Batch, Data
 
-from entropyflow_torch.engine.walk_columns import host, names
+from entropyflow_torch.engine.walk_columns import host
 from entropyflow_torch.transforms import AddEntropyEncoding, encoding, transform_dataset
-from entropyflow_torch.transforms.columns import RING_FLAGS
+from entropyflow_torch.transforms.columns import EDGE_COLUMNS, NODE_COLUMNS
 from entropyflow_torch.transforms.statistics import STATISTICS, node_statistics
 
 from .walk_reference import as_data, expected, molecule_like
 
-WALKED = [*names.OF_NODES, *names.OF_EDGES, *RING_FLAGS]
+WALKED = [*NODE_COLUMNS, *EDGE_COLUMNS[4:]]
 GRAPHS = {
     "tree": molecule_like(30, 0, 0),
     "sparse": molecule_like(40, 4, 1),
@@ -73,7 +73,7 @@ def test_each_column_alone_is_what_it_is_among_the_others():
 def test_the_presets_hold_one_another():
     data = as_data(GRAPHS["sparse"])
     walk, default, molecules = (encoded(data, columns=preset) for preset in ("walk", None, "molecules"))
-    assert [[part.size(1) for part in parts] for parts in (walk, default, molecules)] == [[21, 0], [25, 4], [41, 13]]
+    assert [[part.size(1) for part in parts] for parts in (walk, default, molecules)] == [[21, 0], [25, 4], [45, 17]]
     assert_close(default, (molecules[0][:, :25], molecules[1][:, :4]))
     assert_close(walk[0], default[0][:, 4:])
 

@@ -77,7 +77,7 @@ def test_it_compiles_whole(graphs):
 
 
 def test_a_mismatch_is_named(graphs):
-    with pytest.raises(ValueError, match=r"gives 25 columns in 'entropy_encoding'; got shape \[8, 41\]"):
+    with pytest.raises(ValueError, match=r"gives 25 columns in 'entropy_encoding'; got shape \[8, 45\]"):
         EntropyEncoder(8, AddEntropyEncoding())(graphs[0])
     with pytest.raises(ValueError, match="got none"):
         EntropyEncoder(8, TRANSFORM)(as_data(nx.path_graph(3)))

@@ -11,6 +11,10 @@ BANDS = {f"nodes_at_{a}_to_{b}": (a, b) for a, b in ((7, 8), (9, 12), (13, 16), 
 BANDS |= {"nodes_beyond_64": (65, math.inf)} | {f"nodes_at_{hop}": (hop, hop) for hop in range(1, 7)}
 
 
+def degree_name(graph, node):
+    return f"degree_{len(graph[node])}" if len(graph[node]) < 4 else "larger_degree"
+
+
 def of_node(graph, source, horizon):
     hops = nx.single_source_shortest_path_length(graph, source, horizon)
     found, share = Counter(), Counter({source: 1.0})
@@ -25,6 +29,7 @@ def of_node(graph, source, horizon):
         found[f"rings_of_{2 * hop}"] += share[node] * (len(before) - 1)
         found[f"dead_ends_at_{hop}"] += share[node] * (not beyond)
         found.update(walk_entropy=-kept * math.log(kept or 1), walk_length=kept * hop, mean_distance=hop / len(hops))
+    found[degree_name(graph, source)] = 1
     found.update(eccentricity=max(hops.values()), nodes_reached=len(hops) - 1)
     return found
 
@@ -36,7 +41,7 @@ def of_edge(graph, x, y, horizon):
     to_x, to_y = (nx.single_source_shortest_path_length(graph, end, horizon) for end in (x, y))
     gaps = Counter(to_x[node] - to_y[node] for node in to_x.keys() & to_y.keys())
     found = {"smallest_ring": ring, "smaller_side": min(gaps[1], gaps[-1]), "in_larger_ring": ring > 8}
-    return Counter(found | {f"in_ring_of_{ring}": 1})
+    return Counter([f"in_ring_of_{ring}", *(f"ends_of_{degree_name(graph, end)}" for end in (x, y))]) + Counter(found)
 
 
 def expected(graph, transform):
