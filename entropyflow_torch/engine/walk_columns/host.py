@@ -18,6 +18,7 @@ from .names import BAND_ENDS, BANDS, BLANK, DEAD_ENDS, NO_RING, RINGS, WHOLE
 
 SOURCES_PER_TASK = 512
 LOG_HALF = math.log(0.5)  # a node keeps half of what reaches it
+_TINY = 1e-300  # keeps a logarithm finite
 
 # A hop's totals: its nodes, the rings that close there, and the sums of share and of share · log(share), each over
 # the nodes that pass mass on and then over the dead ends.
@@ -96,44 +97,41 @@ def _search(
     rings: Any, sides: Any, itself: int, leaves: int,
 ) -> int:  # fmt: skip
     """Total the `layers` of one source, count `itself` and its `leaves` on the arcs, and return the last hop."""
-    mark, queue, flow = at(marks, 0), at(queues, 0), at(flows, 0)  # a mark is the hop plus 1, and else 0
+    mark, queue, flow = at(marks, 0), at(queues, 0), at(flows, 0)  # a mark is the hop plus 2, or 0 if unseen
     ring, side, for_edges = at(rings, 0), at(sides, 0), len(rings) > 0
-    queue[0], mark[source], done, reached, hop = source, 1, 0, 1, -1
-    while done < reached:
+    queue[0], mark[source], done, reached, hop = source, 2, 0, 1, -1
+    while done < reached and hop < depth:
         hop, end = hop + 1, reached
-        found, counted = hop + 2 if hop < depth else 0, itself + (leaves if hop < depth else 0)
-        nodes, odd, even, shares, dead_shares, terms, dead_terms = end - done, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        for place in range(done, end):
-            node = queue[place]
-            share, outward, parents, sideways = 0.0 if hop else 1.0, 0.0, 0, 0
-            for arc in range(start[node], start[node + 1]):  # no branch in here depends on the graph
-                other = head[arc]
-                theirs = mark[other] if mark[other] else found
-                queue[reached] = other
-                reached += theirs != mark[other]
-                mark[other] = theirs
-                is_parent = (theirs == hop) & (theirs > 0)
+        layer, counted = at(layers, hop * _TOTALS), itself + (leaves if hop < depth else 0)
+        for total in range(_TOTALS):
+            layer[total] = 0.0
+        layer[_NODES] = end - done
+        while done < end:
+            node, share, outward, inward = queue[done], 0.0 if hop else 1.0, 0.0, 0
+            arc, stop, done = start[node], start[node + 1], done + 1
+            while arc < stop:  # no branch in here depends on the graph
+                other, theirs = head[arc], mark[head[arc]]
+                queue[reached], reached = other, reached + (theirs == 0)
+                mark[other] = theirs = theirs if theirs else hop + 3
                 arriving = flow[other] * weight[arc]
-                share += arriving if is_parent else 0.0
-                outward += weight[arc] * (theirs > hop + 1)
-                parents += is_parent
-                sideways += theirs == hop + 1
+                share += arriving if theirs == hop + 1 else 0.0
+                outward += weight[arc] * (theirs == hop + 3)
+                inward += hop + 3 - theirs  # 2 for a parent, and 1 for a neighbour in the same layer
                 if for_edges:
-                    side[arc] += counted * is_parent
+                    side[arc] += counted * (theirs == hop + 1)
+                arc += 1
             flow[node] = share * (1 / outward)
-            term = share * math.log(share) if 0 < share != 1 else 0.0
-            is_dead = outward == 0
-            shares, dead_shares = shares + share * (not is_dead), dead_shares + share * is_dead
-            terms, dead_terms = terms + term * (not is_dead), dead_terms + term * is_dead
-            # An edge within a layer closes a ring of odd size, and a second parent one of even size.
-            odd, even = odd + share * sideways, even + share * (parents - 1)
-            if for_edges and (sideways > 0) | (parents > 1):
-                for arc in range(start[node], start[node + 1]):
-                    if mark[head[arc]] == hop + 1 or (mark[head[arc]] == hop and parents > 1):
-                        ring[arc] = max(ring[arc], NO_RING - (hop + mark[head[arc]]))
-        done, layer = end, at(layers, hop * _TOTALS)
-        layer[_NODES], layer[_ODD], layer[_EVEN] = nodes, odd, even
-        layer[_SHARE], layer[_DEAD_SHARE], layer[_TERM], layer[_DEAD_TERM] = shares, dead_shares, terms, dead_terms
+            layer[_SHARE + (outward == 0)] += share
+            layer[_TERM + (outward == 0)] += share * math.log(share + _TINY)
+            if inward > 2:  # an edge within the layer closes a ring of odd size, and a second parent one of even size
+                parents = 0
+                for arc in range(start[node], stop):
+                    parents += mark[head[arc]] == hop + 1
+                layer[_ODD] += share * (inward - 2 * parents)
+                layer[_EVEN] += share * (parents - 1)
+                for arc in range(start[node], stop if for_edges else 0):
+                    if mark[head[arc]] == hop + 2 or (mark[head[arc]] == hop + 1 and parents > 1):
+                        ring[arc] = max(ring[arc], NO_RING - (hop + mark[head[arc]] - 1))
     for place in range(reached):
         mark[queue[place]] = 0
     return hop
@@ -143,7 +141,7 @@ def _search(
 def _step_back(layers: Any, last: int, share: float, of_leaf: Any) -> None:
     """The totals of a leaf that has this `share` of its parent's walk: one hop later, and without itself."""
     scale = 1 / (1 - share)
-    log_scale, term = math.log(scale), share * math.log(share) if share > 0 else 0.0
+    log_scale, term = math.log(scale), share * math.log(share + _TINY)
     for total in range(_TOTALS):
         of_leaf[total] = of_leaf[_TOTALS + total] = total in (_NODES, _SHARE)
     for hop in range(1, last + 1):
@@ -162,7 +160,7 @@ def _write_columns(layers: Any, last: int, rows: Any, picks: Any, result: Any) -
     entropy, length, distance, reached, passed = 0.0, 0.0, 0.0, 0.0, 1.0
     for hop in range(last + 1):
         layer = at(layers, hop * _TOTALS)
-        # All of the last layer are dead ends, which for a leaf under a horizon its parent's search did not know.
+        # Under a horizon the last layer has nodes that could pass mass on, but they keep it all.
         halved = hop < last
         dead = layer[_DEAD_SHARE] + layer[_SHARE] * (not halved)
         keeps = 0.5 if halved else 1.0
