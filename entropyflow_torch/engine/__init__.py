@@ -44,7 +44,7 @@ def walks(graph: Graph, sources: Tensor, options: FlowOptions) -> Tensor:
             f"the walks from {len(sources):,} sources over {graph.num_nodes:,} nodes take {format_bytes(size)}, "
             f"but {format_bytes(free)} is free; ask for fewer sources"
         )
-    if _uses_triton(graph, options):
+    if uses_triton(graph, options):
         from .triton import triton_walks
 
         return triton_walks(graph, sources, options)
@@ -76,7 +76,7 @@ def context_rule(graph: Graph, options: FlowOptions) -> ContextRule:
 
 
 def _engine_class(graph: Graph, options: FlowOptions) -> type[Engine]:
-    if _uses_triton(graph, options):
+    if uses_triton(graph, options):
         from .triton import TritonEngine
 
         return TritonEngine
@@ -89,7 +89,7 @@ def _engine_class(graph: Graph, options: FlowOptions) -> type[Engine]:
     return SparseEngine
 
 
-def _uses_triton(graph: Graph, options: FlowOptions) -> bool:
+def uses_triton(graph: Graph, options: FlowOptions) -> bool:
     """Gradients and float64 are left to the sparse engine, even if Triton was asked for."""
     device = graph.weight.device
     suits = graph.weight.dtype == torch.float32 and not _needs_gradient(graph, options)

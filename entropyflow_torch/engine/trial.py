@@ -86,7 +86,12 @@ def cause_of(error: BaseException) -> str:
 def run_trial(device: torch.device) -> None:
     """Launch every binary of every kernel, and raise if one does not build or its result is wrong."""
     from .triton import TritonEngine
+    from .triton.columns import columns_of
+    from .triton.common import launching_on
     from .triton.forest import components
+    from .triton.small import SmallRuns
+    from .walk_columns.host import on_host
+    from .walk_columns.names import BLANK
 
     graph = trial_graph(device)
     expected = torch.tensor(graph.topology.component, device=device)
@@ -109,7 +114,14 @@ def run_trial(device: torch.device) -> None:
     edges = torch.arange(1, graph.num_edges, 70, device=device)
     check("the context entropy at horizon=2", replace(context, steps=0, horizon=2), graph.weight, edges, 64)
 
+    on_nodes, on_edges = (part.to(device) for part in on_host(graph, graph.num_nodes, np.arange(BLANK), for_edges=True))
+    for first, largest in ((0, None), (RINGS[0][0], 64)):  # the narrow programs leave the largest ring out
+        with launching_on(device):
+            found = columns_of(SmallRuns(graph, 2**24, largest=largest), graph.num_nodes, for_edges=True)
+        _compare("the nodes' walk columns", found[0][first:, :BLANK], on_nodes[first:], "CPU")
+        _compare("the edges' walk columns", found[1], on_edges * (graph.edge_index[0] >= first), "CPU")
 
-def _compare(name: str, found: Tensor, expected: Tensor) -> None:
+
+def _compare(name: str, found: Tensor, expected: Tensor, judge: str = "sparse engine") -> None:
     if not torch.allclose(found, expected, rtol=TOLERANCE, atol=TOLERANCE):
-        raise ArithmeticError(f"{name} differs from the sparse engine's by {float((found - expected).abs().max()):.2g}")
+        raise ArithmeticError(f"{name} differs from the {judge}'s by {float((found - expected).abs().max()):.2g}")

@@ -12,6 +12,7 @@ from torch_geometric.data.datapipes import functional_transform
 from ..engine.walk_columns import walk_columns
 from ..engine.walk_columns.names import OF_EDGES, RING_SIZES
 from ..flow.steps import run_flow
+from ..graph.groups import group_sizes
 from ..graph.source import Source
 from ..options import Divergence, Entropy, FlowOptions, check_choice
 from .base import EntropyTransform, check_name
@@ -130,10 +131,10 @@ class AddEntropyEncoding(_Settings):
             states = run_flow(graph, _with_entropy(self._options, entropy, flows), keep="ends")
             found[entropy], found[f"{entropy}_flowed"] = states[0].entropy, states[-1].entropy
         of_nodes, walked = walk_columns(graph, self._options, chosen.of_nodes, chosen.walks_edges)
-        if walked is not None:
+        if chosen.walks_edges:
             found.update(zip(OF_EDGES + RING_FLAGS, (*walked, *_flags(walked[0], RING_SIZES)), strict=True))
         if chosen.needs_degrees:
-            flags = _flags(graph.edge_index.flatten().bincount(minlength=graph.num_nodes).to(of_nodes.dtype), DEGREES)
+            flags = _flags(group_sizes(graph.edge_index.flatten(), graph.num_nodes).to(of_nodes.dtype), DEGREES)
             at_ends = (flags.index_select(1, ends) for ends in graph.edge_index)
             found.update(zip(END_COUNTS, torch.add(*at_ends), strict=True))
             for name, flag in zip(DEGREE_FLAGS, flags, strict=True):
@@ -144,8 +145,10 @@ class AddEntropyEncoding(_Settings):
         of_nodes.log1p_()
         if chosen.statistics:
             write_statistics(graph.topology, values, chosen.statistics, of_nodes)
-        of_edges = source.per_listing(values[: len(chosen.of_edges)])
-        return of_nodes.to(source.dtype), of_edges.T.contiguous()
+        of_edges = values[: len(chosen.of_edges)].T.contiguous()  # `per_listing` would gather across rows, slowly
+        if source.has_loops:
+            of_edges = torch.cat([of_edges, of_edges.new_zeros(1, of_edges.size(1))])
+        return of_nodes.to(source.dtype), of_edges.to(source.dtype).index_select(0, source.edge_of_listing)
 
     def _selection(self) -> Selection:
         return select(self._asked, tuple(self.statistics))

@@ -19,7 +19,7 @@ import triton.language as tl
 import entropyflow_torch as ef
 from entropyflow_torch.cli.console import format_table
 from entropyflow_torch.engine import trial
-from entropyflow_torch.engine.triton import INTERPRETED, balls, exact, forest, small, walks
+from entropyflow_torch.engine.triton import INTERPRETED, balls, columns, exact, forest, small, walks
 from entropyflow_torch.engine.triton.common import Kernel
 
 from ..core.graphs import assert_close
@@ -31,7 +31,7 @@ interpreted = pytest.mark.skipif(not INTERPRETED, reason="needs the interpreter"
 ARCHITECTURES = (80, 90)
 KERNELS = {
     kernel.name: module.__name__
-    for module in (small, forest, walks, exact, balls)
+    for module in (small, forest, walks, exact, balls, columns)
     for kernel in vars(module).values()
     if isinstance(kernel, Kernel)
 }
@@ -61,12 +61,14 @@ def test_the_trial_runs_every_kernel_and_each_compiles_without_spills(launches, 
     )
     assert built.returncode == 0, built.stderr
     rows = json.loads(built.stdout)
-    columns = ["kernel", "architecture", "registers", "spilled bytes", "shared bytes"]
-    table = format_table(columns, [[row[column] for column in columns] for row in rows])
+    header = ["kernel", "architecture", "registers", "spilled bytes", "shared bytes"]
+    table = format_table(header, [[row[column] for column in header] for row in rows])
     record_property("summary", f"Triton kernels, compiled but not run:\n{table}")
 
     # One binary each, though the launches differ in their numbers. So the trial checks the binaries of every job.
-    binaries = [*KERNELS.keys() - {"flow_small"}, *(f"flow_small {own['WIDTH']}" for own in (small.NARROW, small.WIDE))]
+    by_width = {"flow_small", "columns_small"}
+    binaries = [*KERNELS.keys() - by_width]
+    binaries += [f"{name} {own['WIDTH']}" for name in by_width for own in (small.NARROW, small.WIDE)]
     for architecture in ARCHITECTURES:
         assert sorted(row["kernel"] for row in rows if row["architecture"] == architecture) == sorted(binaries)
     assert all(row["spilled bytes"] == 0 < row["registers"] for row in rows), table

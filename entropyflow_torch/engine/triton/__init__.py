@@ -2,7 +2,7 @@
 
 `small` takes the graphs that one program can, with nothing laid out on the host. Larger ones go to `exact`, which
 compares the rows that `walks` writes, or under a horizon to `horizon`; `layout` numbers their nodes. `forest` is a
-union-find, for the context rule and for surgery.
+union-find, for the context rule and for surgery, and `columns` gives an encoding's walk columns.
 
 Every kernel keeps three rules, which make its results the same bits on every run: no program touches an address
 that another of its launch writes; a program passes a barrier between writing an address and any other use of it;
@@ -24,6 +24,7 @@ from ..budget import memory_budget
 from ..context import GAIN, MAX_RATIO, ContextRule
 from ..sparse import SparseEngine, sparse_walks
 from . import small
+from .columns import columns_of
 from .common import INTERPRETED, WEIGHT_LIMIT, Unsuitable, launching_on
 from .exact import ExactEntropy
 from .forest import components
@@ -31,7 +32,7 @@ from .horizon import HorizonEntropy
 from .layout import Components
 from .walks import walks_from
 
-__all__ = ["INTERPRETED", "TritonEngine", "triton_walks"]
+__all__ = ["INTERPRETED", "TritonEngine", "triton_columns", "triton_walks"]
 
 OBSTACLES = (Unsuitable, torch.OutOfMemoryError)
 BYTES_PER_EDGE, BYTES_PER_NODE = 120, 100  # held throughout: the layout, the schedule, and copies of the weights
@@ -128,6 +129,20 @@ def triton_walks(graph: Graph, sources: Tensor, options: FlowOptions) -> Tensor:
     except OBSTACLES as obstacle:
         _noted(obstacle)
     return sparse_walks(graph, sources, options)
+
+
+def triton_columns(graph: Graph, options: FlowOptions, depth: int, for_edges: bool) -> tuple[Tensor, Tensor] | None:
+    """All walk columns of the nodes and the edges, or None if they are the host's to find."""
+    try:
+        runs = small.SmallRuns(graph, _room(graph, options))
+        if runs.left_out is not None:
+            return None
+        with launching_on(graph.weight.device):
+            found = columns_of(runs, depth, for_edges)
+        _check_range(graph.weight, graph.weight, found[0], small.WEIGHT_LIMIT)
+    except OBSTACLES:
+        return None
+    return found
 
 
 def _kernel_walks(graph: Graph, sources: Tensor, options: FlowOptions) -> Tensor:

@@ -27,8 +27,8 @@ _LAST_BAND = BAND_ENDS[-1] + 1
 _COUNTED_IN = np.array([*range(-1, RINGS), *(BANDS - 1 + np.searchsorted(BAND_ENDS, range(RINGS + 1, _LAST_BAND + 1)))])
 
 
-def on_host(graph: Graph, depth: int, picks: np.ndarray, for_edges: bool) -> tuple[Tensor, Tensor | None]:
-    arcs, nodes, weight = graph.topology.on_host, graph.num_nodes, graph.weight.numpy(force=True)
+def on_host(graph: Graph, depth: int, picks: np.ndarray, for_edges: bool) -> tuple[Tensor, Tensor]:
+    arcs, nodes, weight = graph.topology.on_host, graph.num_nodes, graph.weight.detach().cpu().numpy()
     firsts = range(0, nodes, SOURCES_PER_TASK)
     threads = max(1, min(torch.get_num_threads(), len(firsts)))
     of_nodes, by_arc = np.empty((nodes, len(picks)), weight.dtype), weight.take(arcs.edge).astype(np.float64)
@@ -49,10 +49,9 @@ def on_host(graph: Graph, depth: int, picks: np.ndarray, for_edges: bool) -> tup
         _summarise(arcs.start, arcs.head, by_arc, first, stop, depth, *own, picks, of_nodes)
 
     run_tasks(summarise, firsts, threads)
-    if not for_edges:
-        return torch.from_numpy(of_nodes), None
     of_edges = np.zeros((2, graph.num_edges), weight.dtype)
-    _join_arcs(arcs.edge, rings.max(0), sides.sum(0), of_edges)
+    if for_edges:
+        _join_arcs(arcs.edge, rings.max(0), sides.sum(0), of_edges)
     return torch.from_numpy(of_nodes), torch.from_numpy(of_edges)
 
 
