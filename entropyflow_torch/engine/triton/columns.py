@@ -34,10 +34,10 @@ def _add(sums: Tile, column: int, values: Tile) -> Tile:
 
 @triton.jit
 def _sum_rows(
-    first_arc: Pointer, head: Pointer, parent_counts: Pointer, hops: Pointer, kept: Pointer, totals: Pointer,
+    first_arc: Pointer, head: Pointer, has_two_parents: Pointer, hops: Pointer, kept: Pointer, totals: Pointer,
     source: Tile, first: int, size: int, depth: int, ROWS: tl.constexpr,
 ) -> Tile:  # fmt: skip
-    """The columns of each `source` [ROWS, 1]. It also writes how many parents each of their cells has."""
+    """The columns of each `source` [ROWS, 1]. It also notes which of their cells have two parents or more."""
     sums, column = tl.zeros((ROWS, COLUMNS), tl.float32), tl.arange(0, COLUMNS)[None, :]
     entropy, length, distance, farthest, reached = sums, sums, sums, sums, sums
     for left in range(0, size, COLUMNS):
@@ -53,7 +53,7 @@ def _sum_rows(
             other = tl.load(head + arc + k, k < degree, first) - first
             theirs = tl.load(hops + source * size + other, seen & (k < degree), FAR + 1)
             parents, sideways = parents + tl.where(theirs < hop, 1.0, 0.0), sideways + tl.where(theirs == hop, 1.0, 0.0)
-        tl.store(parent_counts + cell, parents.to(tl.int32), inside)
+        tl.store(has_two_parents + cell, tl.where(parents > 1, 1, 0), inside)
 
         passes, far = tl.load(totals + cell, seen, 0.0) > 0, tl.where(seen, hop, 0).to(tl.float32)
         log_arriving = tl.load(kept + cell, seen, LOG_NOTHING) - tl.where(passes, LOG_HALF, 0.0)
@@ -78,7 +78,7 @@ def _sum_rows(
 
 @triton.jit
 def _ring_and_side(
-    parent_counts: Pointer, hops: Pointer, x: Tile, y: Tile, size: int, depth: int, ROWS: tl.constexpr
+    has_two_parents: Pointer, hops: Pointer, x: Tile, y: Tile, size: int, depth: int, ROWS: tl.constexpr
 ) -> tuple[Tile, Tile]:
     """Of the edges xy [ROWS, 1]. The hops are symmetric, so the row of an end has them from every source."""
     nearer_x = tl.zeros((ROWS, COLUMNS), tl.float32)
@@ -88,8 +88,8 @@ def _ring_and_side(
         to_x = tl.load(hops + x * size + source, source < size, FAR)
         to_y = tl.load(hops + y * size + source, source < size, FAR)
         seen = tl.maximum(to_x, to_y) <= depth
-        parents = tl.load(parent_counts + source * size + tl.where(to_x < to_y, y, x), seen, 0)
-        ring = tl.where(seen & ((to_x == to_y) | (parents > 1)), tl.minimum(ring, to_x + to_y + 1), ring)
+        joins = tl.load(has_two_parents + source * size + tl.where(to_x < to_y, y, x), seen, 0) > 0
+        ring = tl.where(seen & ((to_x == to_y) | joins), tl.minimum(ring, to_x + to_y + 1), ring)
         nearer_x += tl.where(seen & (to_x < to_y), 1.0, 0.0)
         nearer_y += tl.where(seen & (to_y < to_x), 1.0, 0.0)
     smallest = tl.min(ring, 1)
@@ -111,7 +111,7 @@ def columns_small(
         first_edge, count = tl.load(runs + 4 * run + 2), tl.load(runs + 4 * run + 3)
         reached = search(first_arc, head, queue, hops, kept, first, size, WIDTH)
         walk(first_arc, head, edge, weights, queue, hops, kept, totals, first, size, reached, LOG_HALF, LOG_HALF, WIDTH)
-        for top in range(0, size, ROWS):  # the queue has served, and takes the numbers of parents
+        for top in range(0, size, ROWS):  # the queue has served, and becomes `has_two_parents`
             source = top + tl.arange(0, ROWS)[:, None]
             sums = _sum_rows(first_arc, head, queue, hops, kept, totals, source, first, size, depth, ROWS)
             row = of_nodes + (first + source).to(tl.int64) * COLUMNS
