@@ -5,6 +5,9 @@ on what they find. The host's own time is that of a replay in which the device's
 """
 
 import argparse
+import statistics
+import time
+import timeit
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
@@ -79,7 +82,7 @@ def on_the_host(job: Callable[[Batch], object], batch: Batch) -> tuple[float, Tr
         moved = batch.clone().to("cuda")
         with replay:
             _, trips = gpu.count(partial(job, moved))
-            return seconds(played), trips
+            return statistics.median(timeit.repeat(played, timer=time.thread_time, number=1)), trips
 
 
 def main() -> None:
