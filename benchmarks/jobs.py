@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import torch
 
+from entropyflow_torch.cli.tasks import TASKS
 from entropyflow_torch.graph.source import read
 from entropyflow_torch.jobs.sharing import share_edges
 
@@ -48,7 +49,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_small_graphs(folder / "in", NUM_FILES)
-        rows = [[task, batch_seconds(folder, task), batch_seconds(folder, task)] for task in ("flow", "communities")]
+        rows = [[task, batch_seconds(folder, task), batch_seconds(folder, task)] for task in TASKS]
     title = f"A batch of {NUM_FILES:,} files of 10 to 60 nodes, start-up included"
     print_table(title, ["Task", "First run, s", "Rerun, s"], rows)
 

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .io import read_graph as read_graph
     from .jobs import communities_job as communities_job
     from .jobs import flow_job as flow_job
+    from .jobs import load_batch as load_batch
     from .jobs import load_result as load_result
     from .jobs import save_result as save_result
     from .pruning import PruneResult as PruneResult
@@ -71,6 +72,7 @@ _MODULE_OF = {
     "communities_job": "jobs",
     "save_result": "jobs",
     "load_result": "jobs",
+    "load_batch": "jobs",
     "LongJobWarning": "engine",
     "WeakStructureWarning": "communities",
     "MemoryBudgetError": "engine",

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from .console import format_table, printable
 from .graph_job import add_graph_parser, graph_job
 from .reading import READING
-from .settings import CHECKPOINT, DETECTOR, FLOW, LABELS, TENSORS, add_settings
+from .settings import CHECKPOINT, add_settings
+from .tasks import TASKS
 
 if TYPE_CHECKING:
     from ..communities import CommunityResult
@@ -24,31 +25,22 @@ def add_parser(subparsers: Any) -> None:
         example="edges.csv -o communities.csv --plot communities.png",
     )
     parser.add_argument("--plot", metavar="FILE", help="draw the communities to a .png, .svg or .pdf")
-    add_settings(parser, DETECTOR, LABELS, FLOW, TENSORS, CHECKPOINT, READING)
+    add_settings(parser, *TASKS["communities"].groups, CHECKPOINT, READING)
 
 
 def run(args: argparse.Namespace) -> int:
     with graph_job(args) as job:
         from .. import io
-        from ..communities import CommunityOptions
-        from ..io.options import suffix_of
-        from ..jobs import communities_job
         from ..surgery.scores import agreement
 
-        CommunityOptions(**DETECTOR.of(job.settings))
-        arguments = {**job.flow_arguments(), **DETECTOR.of(job.settings), "weights_are": job.weights_are()}
+        task = job.task("communities")
         job.check_outputs(io.check_output)
         graph = job.read_graph()
         known = job.read_labels(graph)
-        writes_edges = suffix_of(args.output or "") not in ("", "csv", "tsv")
-        result = communities_job(graph, with_flow=writes_edges, **arguments)
+        result = job.run(task, graph, args.output)[1].result
         if not job.ranks.is_first:
             return 0
 
-        if args.output:
-            edge_values = {"weight": result.flow.edge_weight, "entropy": result.flow.entropy} if writes_edges else {}
-            nodes, kind = {"community": result.labels}, result.flow.entropy_kind if writes_edges else None
-            io.write_graph(args.output, graph, node_values=nodes, edge_values=edge_values, entropy_kind=kind)
         if args.plot:
             from .. import plot
             from ..plot.saving import saved_figure

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 MAX_CONFIG_BYTES = 1_000_000
-_WANTED = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false"}
+_WANTED = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false", list: "a list"}
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Setting:
     """
 
     name: str
-    kind: type  # int, float, str or bool
+    kind: type  # int, float, str, bool, or list for texts whose flag may be repeated
     help: str
     metavar: str | None = None
     choices: Sequence[str] = ()
@@ -36,6 +36,8 @@ class Setting:
         if self.choices and value not in self.choices:
             hint = suggestion(str(value), self.choices)
             raise ValueError(f"{self.name} must be one of {', '.join(self.choices)}; got {value!r}{hint}")
+        if isinstance(value, list) and list in (self.kind, self.also) and {*map(type, value)} - {str}:
+            raise ValueError(f"{self.name} must be a list of texts in quotes; got {value!r:.60}")
         if type(value) in (self.kind, self.also) or (self.kind is float and type(value) is int):
             return value
         quoted = isinstance(value, str) and re.fullmatch(r"[-+]?\d*\.?\d+(e[-+]?\d+)?|true|false", value)
@@ -53,6 +55,9 @@ class Group:
     def of(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Those of `values` that belong to this group."""
         return {setting.name: values[setting.name] for setting in self.settings if setting.name in values}
+
+    def only(self, *names: str) -> tuple[Setting, ...]:
+        return tuple(setting for setting in self.settings if setting.name in names)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

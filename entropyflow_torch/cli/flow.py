@@ -3,11 +3,11 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from .config import Group
 from .console import format_table, printable
 from .graph_job import add_graph_parser, graph_job
 from .reading import READING
-from .settings import CHECKPOINT, FLOW, TENSORS, WEIGHTS_ARE, add_settings
+from .settings import CHECKPOINT, add_settings
+from .tasks import TASKS
 
 if TYPE_CHECKING:
     from ..flow import FlowResult
@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
         output="source,target,weight,entropy as .csv or .tsv, the graph as .json, .gexf or .graphml, or an .npz",
         example="edges.csv --steps 30 -o flowed.csv",
     )
-    add_settings(parser, FLOW, Group("the weights", (WEIGHTS_ARE,)), TENSORS, CHECKPOINT, READING)
+    add_settings(parser, *TASKS["flow"].groups, CHECKPOINT, READING)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,21 +34,22 @@ def run(args: argparse.Namespace) -> int:
         from ..jobs import save_result
 
         as_arrays = (args.output or "").lower().endswith(".npz")
+        task = job.task("flow")
+        if as_arrays and task.by_node:
+            raise ValueError("an .npz holds edges alone; give --node-entropy a .csv, .tsv, .json, .gexf or .graphml")
         job.check_outputs(check_writable if as_arrays else io.check_output)
         graph = job.read_graph()
-        result = job.run_flow(graph)
+        _, answer = job.run(task, graph, None if as_arrays else args.output)
         if not job.ranks.is_first:
             return 0
 
-        edge_values = {"weight": result.edge_weight, "entropy": result.entropy}
+        result, of_nodes = answer.result, {f"node_{name}": values for name, values in answer.of_nodes.items()}
         if as_arrays:
             save_result(result, args.output)
-        elif args.output:
-            io.write_graph(args.output, graph, edge_values=edge_values, entropy_kind=result.entropy_kind)
         facts: dict[str, Any] = {"steps": result.steps, "entropy_kind": result.entropy_kind}
         lines = [f"steps taken: {result.steps}, with the {result.entropy_kind} entropy"]
         if graph.num_edges:
-            for name, values in edge_values.items():
+            for name, values in (answer.of_edges | of_nodes).items():
                 spread = {"min": values.min().item(), "mean": values.double().mean().item(), "max": values.max().item()}
                 facts[name] = spread
                 lines.append("{}: from {min:.4g} to {max:.4g}, mean {mean:.4g}".format(name, **spread))
@@ -57,6 +58,9 @@ def run(args: argparse.Namespace) -> int:
             ends = ([graph.node_names[node] for node in end] for end in graph.edge_index.tolist())
             rows = zip(*ends, result.edge_weight.tolist(), result.entropy.tolist(), strict=True)
             facts["flow"] = [dict(zip(("source", "target", "weight", "entropy"), row, strict=True)) for row in rows]
+            if of_nodes:
+                means = of_nodes["node_entropy"].tolist()
+                facts["node_entropies"] = dict(zip(map(str, graph.node_names), means, strict=True))
         job.report(graph, facts, "\n".join(lines))
     return 0
 

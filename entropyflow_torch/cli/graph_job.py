@@ -13,18 +13,21 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
+from ..io.options import ReadOptions, suffix_of
 from ..options import WeightMeaning
 from .config import suggestion
 from .console import note, print_result, shows_progress
 from .reading import READING
-from .settings import chosen_settings, flow_arguments
+from .settings import TENSORS, chosen_settings, flow_arguments
+from .tasks import TASKS
 
 if TYPE_CHECKING:
     from torch import Tensor
 
     from ..distributed import Ranks
-    from ..flow import FlowResult
     from ..graph import NamedGraph
+    from ..graph.source import Source
+    from ..jobs.tasks import Answer, Task
 
 STANDARD_STREAM = "-"
 
@@ -40,33 +43,41 @@ def add_graph_parser(subparsers: Any, name: str, summary: str, output: str, exam
     return parser
 
 
-@dataclass(frozen=True)
+@dataclass
 class GraphJob:
     """One run of a command, on each of the processes that share it."""
 
     args: argparse.Namespace
     settings: dict[str, Any]
     ranks: "Ranks"
-
-    def flow_arguments(self) -> dict[str, Any]:
-        """The keyword arguments of `jobs.flow_job`."""
-        running = {"checkpoint": self.settings.get("checkpoint"), "ranks": self.ranks, "progress": shows_progress()}
-        return flow_arguments(self.settings) | running
+    _weight_attribute: str | None = None  # of the graph that was read
 
     def weights_are(self) -> WeightMeaning:
         """What the weights mean. Those that Ricci flow made are lengths."""
         is_ricci = self._is_data_set() and self.args.graph.endswith("-ricci")
         return self.settings.get("weights_are", "distance" if is_ricci else "strength")
 
-    def run_flow(self, graph: "NamedGraph") -> "FlowResult":
-        """The paper's flow of the weights as they are, or the context flow of their strengths."""
-        from ..jobs import communities_job, flow_job
+    def task(self, name: str) -> "Task":
+        """That entry of the table of tasks, with this run's settings."""
+        ending = suffix_of(self.args.output or "") or "csv"
+        return TASKS[name].task({**self.settings, "weights_are": self.weights_are(), "output_format": ending})
 
-        has_zeros = graph.edge_weight is not None and not graph.edge_weight.all()
-        if self.weights_are() == "distance" and (has_zeros or self.settings.get("entropy") == "context"):
-            # `flow_job` knows no distances. Surgery's flow is the same but for that.
-            return communities_job(graph, method="surgery", weights_are="distance", **self.flow_arguments()).flow
-        return flow_job(graph, **self.flow_arguments())
+    def run(self, task: "Task", graph: "NamedGraph", output: str | None) -> tuple["Source", "Answer"]:
+        """Do the task on every rank, and write its answer to any `output` on the first."""
+        from ..graph.source import read
+        from ..jobs.runner import Running
+
+        tensors = flow_arguments(TENSORS.of(self.settings))
+        device = self.ranks.own_device(tensors.get("device"))
+        source = read(graph, device=device, dtype=tensors.get("dtype"), weights_are=task.weights_are)
+        for text in task.check(source):
+            warnings.warn(text, stacklevel=1)
+        answer = task.run(source, Running(self.ranks, self.settings.get("checkpoint"), shows_progress()))
+        for caution in task.cautions(source, answer):
+            warnings.warn(caution, stacklevel=1)
+        if output and self.ranks.is_first:
+            task.write(output, source, answer, self._weight_attribute)
+        return source, answer
 
     def check_outputs(self, check_output: Callable[[str], None]) -> None:
         """Refuse now any output that could not be written later, or would replace an input."""
@@ -96,7 +107,9 @@ class GraphJob:
             check_figure_path(args.plot)
 
     def read_graph(self) -> "NamedGraph":
-        from .. import datasets, io
+        from .. import datasets
+        from ..io.reading import read_with_report
+        from ..io.report import Report
 
         name, options = self.args.graph, READING.of(self.settings)
         if self._is_data_set():
@@ -106,7 +119,10 @@ class GraphJob:
         elif name == STANDARD_STREAM and self.ranks.size > 1:
             raise ValueError("several processes cannot share standard input; give a file")
         elif name == STANDARD_STREAM or os.path.exists(name):
-            graph = io.read_graph(name, weights_are=self.weights_are(), **options)
+            report = Report()
+            graph = read_with_report(name, ReadOptions(**options), report, keep_zeros=self.weights_are() == "distance")
+            report.emit()
+            self._weight_attribute = report.weight_attribute
         else:
             hint = suggestion(name, datasets.NAMES) or f" (the data sets are {', '.join(datasets.NAMES)})"
             raise FileNotFoundError(f"no such file or data set: {name}{hint}")

@@ -1,7 +1,8 @@
 """Every setting of the commands, declared once as a flag and a config key. Nothing here imports torch."""
 
 import argparse
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -68,24 +69,38 @@ def add_settings(parser: argparse.ArgumentParser, *groups: Group) -> None:
     parser.add_argument("--config", metavar="FILE", help="a TOML file of settings, which flags override")
     parser.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else, on stdout")
     parser.set_defaults(groups=groups)
+    added: dict[str, Setting] = {}
     for group in groups:
         section = parser.add_argument_group(group.title)
-        for setting in group.settings:
-            _all_settings[setting.name] = setting
+        for setting in (setting for setting in group.settings if setting.name not in added):
+            added[setting.name] = _all_settings[setting.name] = setting
+            how: dict[str, Any] = {"metavar": setting.metavar or "{" + ",".join(setting.choices) + "}"}
             if setting.kind is bool:
-                section.add_argument(setting.flag, action=argparse.BooleanOptionalAction, help=setting.help)
+                how = {"action": argparse.BooleanOptionalAction}
             else:
-                metavar = setting.metavar or "{" + ",".join(setting.choices) + "}"
-                section.add_argument(
-                    setting.flag, type=partial(_from_flag, setting), metavar=metavar, help=setting.help
-                )
+                how |= {"action": "append"} if setting.kind is list else {"type": partial(_from_flag, setting)}
+            section.add_argument(setting.flag, help=setting.help, **how)
 
 
 def chosen_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The command's settings that the user gave, by flag or else in the config file."""
     values = {} if args.config is None else read_config(args.config, _all_settings.values())
-    values |= {name: value for name, value in vars(args).items() if value is not None}
-    return {name: value for group in args.groups for name, value in group.of(values).items()}
+    flags = {name: value for name, value in vars(args).items() if value is not None}
+    values |= {name: value for group in args.groups for name, value in group.of(flags).items()}
+    return heeded(args, values, args.groups, f"in entropyflow {args.command}")
+
+
+def heeded(args: argparse.Namespace, values: Mapping[str, Any], groups: Iterable[Group], where: str) -> dict[str, Any]:
+    """Those of `values` that are in `groups`. Any other is an error as a flag, and gets a warning as a key."""
+    kept = {name: value for group in groups for name, value in group.of(values).items()}
+    idle = [name for name in values if name not in kept]
+    if flags := [_all_settings[name].flag for name in idle if getattr(args, name, None) is not None]:
+        raise ValueError(f"{flags[0]} has no effect {where}")
+    if "labels_column" in kept and "labels" not in kept:
+        warnings.warn("labels_column had no effect without labels", stacklevel=1)
+    if idle:
+        warnings.warn(f"{args.config}: {', '.join(idle)} had no effect {where}", stacklevel=1)
+    return kept
 
 
 def flow_arguments(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         job.check_outputs(_check_table_path)
         graph = job.read_graph()
         known = job.read_labels(graph)
-        flow = job.run_flow(graph)
+        flow = job.run(job.task("flow"), graph, None)[1].result
         if not job.ranks.is_first:
             return 0
 

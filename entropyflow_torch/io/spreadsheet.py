@@ -35,11 +35,11 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _NEEDS_MARK.fullmatch(cell, 1) else cell.strip()
 
 
-def as_cell(value: object) -> str:
-    """`value` as it stands between a CSV file's delimiters."""
+def as_cell(value: object, plain: bool = False) -> str:
+    """`value` as it stands between a CSV file's delimiters. A `plain` one gets no apostrophe."""
     if value is None:
         return ""
     if isinstance(value, int | float):
         return str(value)
-    text = as_text(str(value))
+    text = str(value) if plain else as_text(str(value))
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from ..graph import NamedGraph
@@ -17,7 +18,7 @@ from .options import OUTPUT_FORMATS, OutputFormat, suffix_of
 from .records import Columns
 from .spreadsheet import as_cell
 
-_DELIMITERS = {"csv": ",", "tsv": "\t"}
+DELIMITERS = {"csv": ",", "tsv": "\t"}
 _WRITERS = {"json": write_json, "gexf": write_gexf, "graphml": write_graphml}
 
 
@@ -44,6 +45,7 @@ def write_graph(
     edge_values: Mapping[str, Any] | None = None,
     format: OutputFormat | None = None,
     entropy_kind: str | None = None,
+    plain_names: bool = False,
 ) -> None:
     """Write a graph with results, whole or not at all.
 
@@ -58,6 +60,8 @@ def write_graph(
             input's weights.
         format: The format, in place of the ending.
         entropy_kind: Which entropy the values come from, for JSON, GEXF and GraphML to record.
+        plain_names: Write text to CSV and TSV as it is. By default an apostrophe keeps a spreadsheet from running or
+            rewriting a name such as ``=x`` or ``007``.
 
     Raises:
         ValueError: If the format is unknown, or a column has the wrong length.
@@ -73,8 +77,8 @@ def write_graph(
     ending = _format_of(path, format)
     nodes = plain_values(node_values, graph.num_nodes, "nodes")
     edges = plain_values(edge_values, graph.num_edges, "edges")
-    if ending in _DELIMITERS:
-        pieces = _table_lines(graph, nodes, edges, _DELIMITERS[ending])
+    if ending in DELIMITERS:
+        pieces = _table_lines(graph, nodes, edges, DELIMITERS[ending], plain_names)
     else:
         pieces = _WRITERS[ending](gather(graph, nodes, edges), entropy_kind)
     if path == "-":
@@ -103,8 +107,9 @@ def _format_of(path: StrPath, format: str | None) -> str:
     return format
 
 
-def _table_lines(graph: NamedGraph, nodes: Columns, edges: Columns, delimiter: str) -> Iterator[str]:
-    names = [as_cell(name) for name in text_names(graph)]
+def _table_lines(graph: NamedGraph, nodes: Columns, edges: Columns, delimiter: str, plain: bool) -> Iterator[str]:
+    cell = partial(as_cell, plain=plain)
+    names = [cell(name) for name in text_names(graph)]
     if nodes:
         keys, values = {"node": names}, nodes
     else:
@@ -112,7 +117,7 @@ def _table_lines(graph: NamedGraph, nodes: Columns, edges: Columns, delimiter: s
         weight = {} if graph.edge_weight is None else {"weight": graph.edge_weight.tolist()}
         own = renamed(dict(graph.edge_attributes), ("source", "target", *weight))
         keys, values = {"source": sources, "target": targets}, edges or {**weight, **own}
-    yield delimiter.join(map(as_cell, (*keys, *values))) + "\n"
-    cells = (map(str if set(map(type, column)) <= {int, float} else as_cell, column) for column in values.values())
+    yield delimiter.join(map(cell, (*keys, *values))) + "\n"
+    cells = (map(str if set(map(type, column)) <= {int, float} else cell, column) for column in values.values())
     for row in zip(*keys.values(), *cells, strict=True):
         yield delimiter.join(row) + "\n"

@@ -12,11 +12,11 @@ from ..distributed import Ranks
 from ..flow import FlowResult
 from ..graph import GraphLike, Values
 from ..graph.convert import Device
-from ..graph.source import read
+from ..graph.source import Source, read
 from ..io.atomic import StrPath
 from ..options import FlowArguments, FlowOptions, WeightMeaning
 from .identity import flow_identity
-from .runner import final_state, require_same_job
+from .runner import Running, final_state, require_same_job
 
 logger = logging.getLogger("entropyflow_torch")
 
@@ -27,6 +27,7 @@ def flow_job(
     *,
     checkpoint: StrPath | None = None,
     ranks: Ranks | None = None,
+    weights_are: WeightMeaning = "strength",
     progress: bool = False,
     num_nodes: int | None = None,
     device: Device = None,
@@ -36,7 +37,7 @@ def flow_job(
     """`entropy_flow` for long runs: it resumes after an interruption, and shares its work among processes.
 
     Args:
-        graph, edge_weight, progress, num_nodes, device, dtype: As in `entropy_flow`.
+        graph, edge_weight, weights_are, progress, num_nodes, device, dtype: As in `entropy_flow`.
         checkpoint: A file in which the weights are saved as the flow goes. If it exists, the flow goes on
             from it, also to more `steps` than were first asked.
         ranks: What `distributed.join_ranks` gives, to share the graph's edges over those processes. Each
@@ -65,9 +66,10 @@ def flow_job(
     """
     ranks = ranks or Ranks()
     with ranks.failing_together(), torch.no_grad():
-        options = FlowOptions.of(**flow_options)
-        given = read(graph, edge_weight, num_nodes=num_nodes, device=ranks.own_device(device), dtype=dtype).warn()
-        return FlowResult.from_states(given, [final_state(given, options, None, checkpoint, ranks, progress)], options)
+        options, device = FlowOptions.of(**flow_options), ranks.own_device(device)
+        given = read(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are)
+        state = final_state(given.warn(), options, None, Running(ranks, checkpoint, progress), weights_are)
+        return FlowResult.from_states(given, [state], options)
 
 
 def communities_job(
@@ -117,15 +119,21 @@ def communities_job(
         flow = FlowOptions.of(**flow_options)
         detector = CommunityOptions(method, seed, n_communities, resolution, weights_are).for_flow(flow_options)
         device = ranks.own_device(device)
-        given = read(
-            graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are
-        ).warn()
-        if ranks.size > 1:
-            settings = {name: str(value) for name, value in asdict(detector).items()}
-            require_same_job(ranks, flow_identity(given.graph, flow, detector) | settings)
-        # Only rank 0 need be given the checkpoint, but all must take part in the flow.
-        runs_flow = any(ranks.exchange(bool(detector.use_flow or with_flow or checkpoint is not None)))
-        if runs_flow and not (detector.use_flow or with_flow):
-            logger.info("these communities use no flow; it runs only because a checkpoint was named")
-        state = final_state(given, flow, detector, checkpoint, ranks, progress) if runs_flow else None
-        return with_cautions(given, partition(given, state, detector, flow), detector)
+        given = read(graph, edge_weight, num_nodes=num_nodes, device=device, dtype=dtype, weights_are=weights_are)
+        found = communities_of(given.warn(), flow, detector, Running(ranks, checkpoint, progress), with_flow)
+        return with_cautions(given, found, detector)
+
+
+def communities_of(
+    given: Source, flow: FlowOptions, detector: CommunityOptions, running: Running, with_flow: bool
+) -> CommunityResult:
+    """`communities_job` for a graph that has been read. Nothing is warned of."""
+    ranks, needs_flow = running.ranks, detector.use_flow or with_flow
+    if ranks.size > 1:
+        settings = {name: str(value) for name, value in asdict(detector).items()}
+        require_same_job(ranks, flow_identity(given.graph, flow, detector) | settings)
+    # Only rank 0 need be given the checkpoint, but all must take part in the flow.
+    runs_flow = any(ranks.exchange(bool(needs_flow or running.checkpoint is not None)))
+    if runs_flow and not needs_flow:
+        logger.info("these communities use no flow; it runs only because a checkpoint was named")
+    return partition(given, final_state(given, flow, detector, running) if runs_flow else None, detector, flow)

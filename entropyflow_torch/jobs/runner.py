@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,6 +14,7 @@ from .. import __version__
 from ..communities import CommunityOptions, flow_input
 from ..distributed import Ranks
 from ..engine import make_engine
+from ..flow.functions import flow_start
 from ..flow.rounding import warn_of_rounding
 from ..flow.steps import FlowState, flow_states, run_flow, with_progress
 from ..graph import Graph
@@ -28,21 +29,30 @@ logger = logging.getLogger("entropyflow_torch")
 EntropyOf = Callable[[Tensor], Tensor]
 
 
+class Running(NamedTuple):
+    """How a job runs, which does not change its result."""
+
+    ranks: Ranks
+    checkpoint: StrPath | None = None
+    progress: bool = False
+
+
 @torch.no_grad()
 def final_state(
     given: Source,
     options: FlowOptions,
     detector: CommunityOptions | None,
-    checkpoint: StrPath | None,
-    ranks: Ranks,
-    progress: bool = False,
+    running: Running,
+    weights_are: str = "strength",
 ) -> FlowState:
     """The last state of the plain flow or of the `detector`'s, on every rank. The first alone keeps the checkpoint."""
-    graph = given.graph.with_weight(given.graph.weight.detach())
-    if detector is not None:
-        graph = flow_input(given, detector, options.entropy)
+    ranks, checkpoint, progress = running
+    graph = flow_input(given, detector, options.entropy) if detector else flow_start(given, options, weights_are)
+    graph = graph.with_weight(graph.weight.detach())
     if checkpoint is None and ranks.size == 1:
         return run_flow(graph, options, progress=progress)[-1]
+    if detector is None and weights_are == "distance" and (options.entropy == "context" or given.was_zero is not None):
+        detector = CommunityOptions("surgery", weights_are="distance")  # as stored checkpoints name this flow
     identity = flow_identity(given.graph, options, detector)
     require_same_job(ranks, {**identity, "steps": int(options.steps), "device": graph.weight.device.type})
     store = Checkpoint(checkpoint, identity) if checkpoint is not None and ranks.is_first else None

@@ -81,10 +81,25 @@ def test_the_context_flow_of_distances_is_that_of_their_reciprocals(run):
             for name in ("strength", "distance")
         )
         assert near == pytest.approx(strong, rel=1e-4)
-    assert (
-        "takes no distances"
-        in run("batch", "distance", "-oout", "--task=flow", "--entropy=context", "--weights-are=distance").error
+
+
+def test_the_flow_of_distances_runs_no_detection_and_can_give_each_nodes_entropy(run, monkeypatch):
+    monkeypatch.setattr("entropyflow_torch.jobs.one_graph.partition", pytest.fail)
+    Path("near.txt").write_text("a b 0\nb c 2\nc a 1\nc d 9\nd e 1\ne f 3\nf d 1\nf f 1\nb a 0\n")
+    words = ("flow", "near.txt", "--weights-are", "distance", "--entropy", "context", "--node-entropy")
+    graph, options = (
+        ef.read_graph("near.txt", weights_are="distance"),
+        {"weights_are": "distance", "entropy": "context"},
     )
+    facts, expected = run(*words, "--json").json, ef.entropy_flow(graph, **options).edge_weight.tolist()
+    assert [row["weight"] for row in facts["flow"]] == pytest.approx(expected)
+    assert ef.flow_job(graph, checkpoint="saved.npz", **options).edge_weight.tolist() == pytest.approx(expected)
+
+    assert run(*words, "--steps", 0, "-o", "nodes.csv").status == 0
+    header, *rows = rows_of("nodes.csv")
+    assert (header, [name for name, _ in rows]) == (["node", "entropy"], list(facts["node_entropies"]))
+    assert [float(value) for _, value in rows] == pytest.approx(ef.node_entropy(graph, **options).tolist())
+    assert "edges alone" in run(*words, "-o", "nodes.npz").error
 
 
 def test_a_distance_of_zero_in_a_file_is_the_closest_tie(run):

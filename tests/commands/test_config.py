@@ -20,9 +20,11 @@ def read(content):
     return read_config("job.toml", KNOWN)
 
 
-def test_flags_override_the_file_and_other_commands_keys_pass(run):
+def test_flags_override_the_file_and_other_commands_keys_get_a_warning(run):
     Path("job.toml").write_text('steps = 7\nstep-size = 1\nmax_memory = 100_000_000\nmethod = "surgery"\n')
-    facts = run("flow", "karate", "--config", "job.toml", "--steps", 0, "--json").json
+    outcome = run("flow", "karate", "--config", "job.toml", "--steps", 0, "--json")
+    facts = outcome.json
+    assert "warning: job.toml: method had no effect in entropyflow flow" in outcome.err
     assert facts["settings"] == {"steps": 0, "step_size": 1, "max_memory": 100_000_000}
     assert facts["steps"] == 0
 

@@ -87,7 +87,7 @@ def test_a_failed_run_leaves_the_old_output(run, monkeypatch, error, status, mes
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(jobs, "flow_job", fail)
+    monkeypatch.setattr("entropyflow_torch.jobs.tasks.final_state", fail)
     Path("out.csv").write_text("old")
     outcome = run("flow", "karate", "-o", "out.csv", "--json")
     assert (outcome.status, outcome.out) == (status, "")

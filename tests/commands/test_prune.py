@@ -50,3 +50,22 @@ def test_no_split_keeps_the_only_bridge(run):
 def test_a_bad_share_and_an_output_over_the_input_are_refused(run):
     assert "share must be a number between 0 and 1" in run("prune", "barbell.csv", "--share", "20").error
     assert "would overwrite the graph" in run("prune", "barbell.csv", "-o", "barbell.csv").error
+
+
+@pytest.mark.parametrize("ending", ["csv", "json", "gexf", "graphml"])
+@pytest.mark.parametrize(
+    ("header", "flags", "columns"),
+    [
+        ("source,target,distance,note", "--weight distance", {"distance", "note"}),
+        ("source,target,km,note", "--weight 3 --no-remove-edges", {"km", "note", "prune_score", "prune_keep"}),
+        ("source,target,value,note", "--weights-are distance", {"value", "note"}),
+        (None, "--weights-are distance", {"distance", "column 4"}),
+    ],
+)
+def test_no_column_is_added_that_would_be_taken_for_strengths(run, ending, header, flags, columns):
+    lines = [header] * bool(header) + [",".join(row) for row in ROWS]
+    Path("far.csv").write_text("\n".join(lines), encoding="utf-8")
+    assert run("prune", "far.csv", *flags.split(), "-o", f"out.{ending}").status == 0
+    written = ef.read_graph(f"out.{ending}", weight="none").edge_attributes
+    assert set(written) == columns
+    assert written[min(columns & {"distance", "km", "value"})][0] == 1.25

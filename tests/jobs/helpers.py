@@ -37,6 +37,10 @@ def read_table(path):
         return list(csv.DictReader(file))
 
 
+def summary(folder="out"):
+    return {row["graph"]: row for row in read_table(f"{folder}/summary.csv")}
+
+
 def column(path, name):
     return np.array([float(row[name]) for row in read_table(path)])
 

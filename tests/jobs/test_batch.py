@@ -23,6 +23,7 @@ from .helpers import (
     read_table,
     results_in,
     save_every_step,
+    summary,
     watch_steps,
     write_graph_file,
 )
@@ -32,23 +33,6 @@ from .helpers import (
 def graphs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return [write_graph_file(Path(f"in/g{seed}.edges"), seed, size=6 + seed) for seed in range(4)]
-
-
-@pytest.fixture
-def batch(capsys):
-    """Run the command, and give its counts: computed, up to date, failed."""
-
-    def run(*words):
-        status = command("batch", *(words or ["in"]), *([] if "-o" in words else ["-o", "out"]), "--json")
-        printed, run.stderr = capsys.readouterr()
-        if not printed:
-            assert status == 1
-            return run.stderr.splitlines()[-1]
-        report = json.loads(printed)
-        assert status == (1 if report["failed"] else 0)
-        return report["computed"], report["up_to_date"], report["failed"]
-
-    return run
 
 
 @pytest.fixture
@@ -71,10 +55,6 @@ def awkward_graphs():
     for path, text in zip(paths, texts, strict=True):
         path.write_text(text)
     return paths
-
-
-def summary(folder="out"):
-    return {row["graph"]: row for row in read_table(f"{folder}/summary.csv")}
 
 
 @pytest.mark.parametrize(
@@ -175,6 +155,7 @@ def test_a_graph_that_needs_float64_does_not_widen_its_pack(batch, graphs):
     graphs[1].write_text("a b 1e60\nb c 2e60\n")
     assert batch("in", "--task", "flow") == (4, 0, 0)
     assert column("out/results/g1.csv", "weight").tolist() == [1e60, 2e60]
+    assert ef.load_batch("out").query("graph == 'g1'").weight.tolist() == [1e60, 2e60]
     assert len(results_in("out")["g0.csv"]) == pytest.approx(len(results_in("plain")["g0.csv"]), rel=0.1)
 
 
@@ -217,7 +198,7 @@ def test_the_ledger_names_the_entropy_and_results_of_another_do_not_serve(batch)
         assert batch("in", *flags) == (4, 0, 0)
         held.append({record.entropy for record in OutputFolder("out").read_records()})
     assert held == [{None}, {"paper"}, {"context"}]
-    assert "replacing 4 result(s) of the paper flow by those of the context flow" in batch.stderr
+    assert "out/earlier-2, since they are of other settings (entropy='paper', not 'context')" in batch.stderr
 
 
 def test_no_outdated_result_stays(batch, graphs):

@@ -16,8 +16,10 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
+import entropyflow_torch as ef
 from entropyflow_torch.jobs.batch import folder, worker
 
 from .helpers import column, command, read_table, results_in, save_every_step, watch_steps, write_graph_file
@@ -103,6 +105,19 @@ def test_a_killed_batch_job_is_finished_by_a_rerun(ranks, victim, left):
     assert (status, json.loads(out)["computed"]) == (0, left)
     command(*BATCH, "whole")
     assert_same_results("out", "whole")
+
+
+@pytest.mark.parametrize("task", ["prune", "encode", "communities"])
+def test_each_task_resumes_on_two_ranks_and_other_results_move_aside(task):
+    command(*BATCH, "out")
+    before, words = results_in("out"), ("batch", "in", "--task", task, "--json", "-o")
+    assert run_processes(2, run_command, (*words, "out"), 1, kill_in_third_result)[1] == signal.SIGKILL
+    status, out, _ = run_processes(2, run_command, (*words, "out"))[0]
+    assert (status, json.loads(out)["computed"]) == (0, 2)
+    command(*words, "whole")
+    pandas.testing.assert_frame_equal(ef.load_batch("out"), ef.load_batch("whole"), atol=1e-5)
+    assert [path.name for path in Path("out").glob("earlier-*")] == ["earlier-1"]
+    assert results_in("out/earlier-1") == before
 
 
 def move_to_host(name, code):

@@ -10,7 +10,7 @@ from entropyflow_torch.jobs.sharing import share_edges
 
 from .helpers import clustered_graph
 
-for module in ("entropyflow_torch.jobs.batch", "pytest", "torch_geometric"):
+for module in ("entropyflow_torch.jobs.batch", "entropyflow_torch.transforms", "pandas", "pytest"):
     import_module(module)
 torch.set_num_threads(1)
 edges, _ = clustered_graph()

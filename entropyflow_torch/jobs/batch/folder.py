@@ -25,21 +25,19 @@ from .records import Record, file_digest
 FORMAT_VERSION = 2  # version 1 does not name its entropy, which is the paper's
 RESULTS, SUMMARY, SETTINGS = OUTPUT_NAMES = ("results", "summary.csv", "settings.json")
 LEASE_SECONDS = 30.0  # of silence, after which a job on another machine counts as dead
-_STATE = ".entropyflow"
 
 logger = logging.getLogger("entropyflow_torch")
-
-
-def is_output_folder(folder: Path) -> bool:
-    return os.path.isdir(folder / _STATE)
 
 
 class OutputFolder:
     def __init__(self, path: StrPath) -> None:
         self.path = Path(path)
-        self._state = self.path / _STATE
-        self._ledger = self._state / "ledger.jsonl"
+        self.state = self.path / ".entropyflow"
         self._token = ""
+
+    def exists(self) -> bool:
+        """Whether a batch job has written here."""
+        return os.path.isdir(self.state)
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -48,16 +46,16 @@ class OutputFolder:
         The system's lock answers at once and dies with its process, but a cluster's file system may lack it, or
         keep it to one machine. So the job also holds a lease: a file that it touches for as long as it lives.
         """
-        if not is_output_folder(self.path):
+        if not self.exists():
             for name in OUTPUT_NAMES:
                 if os.path.lexists(self.path / name):
                     raise ValueError(f"{self.path / name} is not from a batch job; move it or name another folder")
         busy = ValueError(f"another batch job is writing to {self.path}; wait or name another folder")
-        lease = SoftFileLease(self._state / "lease", lease_duration=LEASE_SECONDS)
+        lease = SoftFileLease(self.state / "lease", lease_duration=LEASE_SECONDS)
         with ExitStack() as held:
             with _writing(self.path):
-                self._state.mkdir(parents=True, exist_ok=True)
-                lock = held.enter_context(open(self._state / "lock", "ab"))
+                self.state.mkdir(parents=True, exist_ok=True)
+                lock = held.enter_context(open(self.state / "lock", "ab"))
                 with suppress(OSError):
                     if not lock_descriptor(lock.fileno(), blocking=False):
                         raise busy
@@ -77,7 +75,7 @@ class OutputFolder:
         token = secrets.token_hex(8)
         if ranks.is_first:
             with _writing(self.path):
-                (self._state / "token").write_bytes(token.encode())
+                (self.state / "token").write_bytes(token.encode())
         self._token = ranks.exchange(token)[0]
         if not self._is_stamped():
             raise ValueError(f"{self.path} is not the folder that rank 0 sees; all ranks need one shared file system")
@@ -87,10 +85,14 @@ class OutputFolder:
         if not self._is_stamped():
             raise ValueError(f"another batch job has taken over {self.path}, or it was deleted, so this one stops")
 
+    def ledgers(self) -> list[Path]:
+        """The ledger, which need not exist, and the journals."""
+        return [self.state / "ledger.jsonl", *sorted(self.state.glob("journal-*.jsonl"))]
+
     def read_records(self) -> list[Record]:
         """The latest record of each name."""
         latest = {}
-        for path in (self._ledger, *self._journals()):
+        for path in self.ledgers():
             for line in path.read_bytes().splitlines() if path.exists() else ():
                 if record := self._parse(line):
                     latest[record.name] = record
@@ -98,13 +100,14 @@ class OutputFolder:
 
     def keep_only(self, records: Iterable[Record]) -> None:
         """Make `records` the whole ledger."""
-        with atomic_write(self._ledger) as file:
+        ledger, *journals = self.ledgers()
+        with atomic_write(ledger) as file:
             file.writelines(map(_line, records))
-        for journal in self._journals():
+        for journal in journals:
             journal.unlink()
 
     def enter(self, record: Record, rank: int) -> None:
-        with _writing(self.path), open(self._state / f"journal-{rank}.jsonl", "a", encoding="ascii") as journal:
+        with _writing(self.path), open(self.state / f"journal-{rank}.jsonl", "a", encoding="ascii") as journal:
             journal.write(_line(record))
 
     def is_intact(self, record: Record) -> bool:
@@ -121,21 +124,27 @@ class OutputFolder:
     def remove_temporary_files(self) -> None:
         below = (Path(parent, name) for parent, _, names in os.walk(self.path / RESULTS) for name in names)
         own = (temporary for name in OUTPUT_NAMES for temporary in self.path.glob(f".{name}.*"))
-        for path in (*below, *own, *self._state.iterdir()):
+        for path in (*below, *own, *self.state.iterdir()):
             if is_temporary(path):
                 path.unlink()
 
     def checkpoint(self, key: str) -> Path:
-        return self._state / f"checkpoint-{key}.npz"
+        return self.state / f"checkpoint-{key}.npz"
 
-    def remove_checkpoints(self) -> None:
-        for path in self._state.glob("checkpoint-*.npz"):
-            path.unlink()
+    def checkpoints(self) -> list[Path]:
+        return sorted(self.state.glob("checkpoint-*.npz"))
 
     def check_room(self, needed: int) -> None:
         if (free := shutil.disk_usage(self.path).free) < needed:
             cause = f"No space left on device: {free:,} bytes are free and the next results need over {needed:,}"
             raise WriteError(errno.ENOSPC, cause, os.fspath(self.path))
+
+    def read_settings(self) -> dict[str, Any]:
+        """What `write_settings` wrote, or nothing if that is gone or damaged."""
+        with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
+            stored = json.loads((self.path / SETTINGS).read_bytes())
+            return {**stored, "settings": dict(stored["settings"]), "versions": dict(stored["versions"])}
+        return {"settings": {}, "versions": {}}
 
     def write_settings(self, facts: Mapping[str, Any]) -> None:
         with atomic_write(self.path / SETTINGS) as file:
@@ -143,11 +152,8 @@ class OutputFolder:
 
     def _is_stamped(self) -> bool:
         with suppress(FileNotFoundError):
-            return (self._state / "token").read_bytes() == self._token.encode()
+            return (self.state / "token").read_bytes() == self._token.encode()
         return False
-
-    def _journals(self) -> list[Path]:
-        return sorted(self._state.glob("journal-*.jsonl"))
 
     def _parse(self, line: bytes) -> Record | None:
         """The record on `line`, or None if it was cut short or damaged: its graph is then done again."""

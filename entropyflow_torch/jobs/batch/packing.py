@@ -1,98 +1,68 @@
-"""Solve many small graphs as one, so that they share the fixed costs of the engine and the detector."""
+"""Solve many small graphs as one, so that they share the fixed costs of the engine and of a trip to the device."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ...communities import partition
 from ...distributed import Ranks
-from ...flow import FlowResult
-from ...graph import Graph
+from ...graph.convert import merge
 from ...graph.listing import Listing
 from ...graph.source import Source
-from ..runner import final_state
+from ..runner import Running
+from ..tasks import Answer
 from .settings import BatchSettings
 
 
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """One graph's result, on the host."""
-
-    node_values: dict[str, Tensor]  # each [nodes]
-    edge_values: dict[str, Tensor]  # each [listings]
-    facts: dict[str, Any]  # for the summary
-
-
-def solve_packed(graphs: Sequence[Source], settings: BatchSettings) -> list[Solved | Exception]:
-    """The result that each graph gets alone, or the error that it raises alone."""
+def solve_packed(graphs: Sequence[Source], settings: BatchSettings) -> list[Answer | Exception]:
+    """The answer that each graph gets alone, or the error that it raises alone."""
     alike = defaultdict(list)
     for position, given in enumerate(graphs):
         alike[given.dtype, given.listing.weight is None].append(position)
-    outcomes: dict[int, Solved | Exception] = {}
+    outcomes: dict[int, Answer | Exception] = {}
     for positions in alike.values():
         outcomes.update(zip(positions, _solve_or_halve([graphs[at] for at in positions], settings), strict=True))
     return [outcomes[position] for position in range(len(graphs))]
 
 
-def _solve_or_halve(graphs: Sequence[Source], settings: BatchSettings) -> Sequence[Solved | Exception]:
+def _solve_or_halve(graphs: Sequence[Source], settings: BatchSettings) -> Sequence[Answer | Exception]:
     try:
         return solve(graphs, settings)
     except Exception as error:
         if len(graphs) == 1:
-            return [error]
+            return [error.with_traceback(None)]  # whose frames would hold on to the device's memory
     # Halving finds the graph that fails, while most stay packed.
     half = len(graphs) // 2
     return [*_solve_or_halve(graphs[:half], settings), *_solve_or_halve(graphs[half:], settings)]
 
 
-def solve(graphs: Sequence[Source], settings: BatchSettings, checkpoint: Path | None = None) -> list[Solved]:
-    """The results of `graphs`, which have one floating type and either all have weights or none."""
-    whole = graphs[0] if len(graphs) == 1 else _joined(graphs)
-    solved = [Solved({}, {}, {"nodes": given.graph.num_nodes, "edges": given.graph.num_edges}) for given in graphs]
-    state = final_state(whole, settings.flow, settings.detector, checkpoint, Ranks()) if settings.entropy else None
-    if state is not None:
-        flow = FlowResult.from_states(whole, [state], settings.flow)
-        listings = [len(given.edge_of_listing) for given in graphs]
-        weights, entropies = flow.edge_weight.cpu().split(listings), flow.entropy.cpu().split(listings)
-        distinct = state.entropy.cpu().split([given.graph.num_edges for given in graphs])
-        for each, weight, entropy, of_edges in zip(solved, weights, entropies, distinct, strict=True):
-            each.edge_values.update(weight=weight, entropy=entropy)
-            if len(of_edges):
-                each.facts.update(mean_entropy=of_edges.mean().item(), max_entropy=of_edges.max().item())
-    if settings.detector is not None:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the summary tells it graph by graph
-            found = partition(whole, state, settings.detector, settings.flow)
-        labels = found.labels.cpu().split([given.graph.num_nodes for given in graphs])
-        columns = (_per_graph(values) for values in (found.num_communities, found.modularity, found.weak))
-        for each, own, count, modularity, weak in zip(solved, labels, *columns, strict=True):
-            each.node_values["community"] = own - own[:1]
-            each.facts.update(communities=count, modularity=modularity, weak_structure=weak)
-    return solved
+def solve(graphs: Sequence[Source], settings: BatchSettings, checkpoint: Path | None = None) -> list[Answer]:
+    """The answers for `graphs`, which have one floating type and all have weights or none. Both are on the host."""
+    whole = settings.task.run(_joined(graphs, settings), Running(Ranks(), checkpoint))
+    of_nodes = _split(whole.of_nodes, [given.graph.num_nodes for given in graphs])
+    of_edges = _split(whole.of_edges, [len(given.edge_of_listing) for given in graphs])
+    facts = {name: values.tolist() if len(graphs) > 1 else [values] for name, values in whole.of_graphs.items()}
+    return [Answer(*(_row(columns, at) for columns in (of_nodes, of_edges, facts))) for at in range(len(graphs))]
 
 
-def _per_graph(values: Any) -> list[Any]:
-    return values.tolist() if isinstance(values, Tensor) else [values]
+def _split(columns: dict[str, Tensor], sizes: list[int]) -> dict[str, Sequence[Tensor]]:
+    return {name: values.cpu().split(sizes) for name, values in columns.items()}
 
 
-def _joined(parts: Sequence[Source]) -> Source:
-    """What `read` gives for a batch of the graphs."""
-    edge_index = torch.cat([part.graph.edge_index for part in parts], dim=1)
-    sizes = [[part.graph.num_nodes, part.graph.num_edges, len(part.edge_of_listing)] for part in parts]
-    nodes, edges, listings = edge_index.new_tensor(sizes).unbind(1)  # each [graphs]
-    first_node, first_edge = nodes.cumsum(0) - nodes, edges.cumsum(0) - edges
-    batch = torch.repeat_interleave(nodes)  # [nodes]
-    weight = torch.cat([part.graph.weight for part in parts])
-    graph = Graph(len(batch), edge_index + first_node.repeat_interleave(edges), weight, batch, len(parts))
+def _row(columns: dict[str, Any], position: int) -> dict[str, Any]:
+    return {name: values[position] for name, values in columns.items()}
 
-    listed = torch.cat([part.listing.edge_index for part in parts], dim=1) + first_node.repeat_interleave(listings)
-    weights = [part.listing.weight for part in parts if part.listing.weight is not None]
-    listing = Listing(listed, torch.cat(weights) if weights else None, False, len(batch), None, batch, len(parts))
-    edge_of_listing = torch.cat([part.edge_of_listing for part in parts]) + first_edge.repeat_interleave(listings)
-    no_edge = torch.cat([part.is_loop for part in parts])
-    return Source(graph, listing, edge_of_listing.masked_fill(no_edge, len(weight)), parts[0].dtype)
+
+def _joined(parts: Sequence[Source], settings: BatchSettings) -> Source:
+    """What `read` gives for a batch of the graphs, on the job's device."""
+    graphs = [part.form.original for part in parts]
+    nodes, listings = torch.tensor([[graph.num_nodes, graph.num_edges] for graph in graphs]).unbind(1)  # each [graphs]
+    offset = (nodes.cumsum(0) - nodes).repeat_interleave(listings)
+    edge_index = torch.cat([graph.edge_index for graph in graphs], 1) + offset
+    weight = None if graphs[0].edge_weight is None else torch.cat([graph.edge_weight for graph in graphs])
+    batch = torch.repeat_interleave(nodes) if len(parts) > 1 else None
+    listing = Listing(edge_index, weight, False, int(nodes.sum()), None, batch, len(parts))
+    return Source(*merge(listing, settings.task.weights_are, device=settings.device, dtype=parts[0].dtype))

@@ -3,7 +3,6 @@
 import os
 import pickle
 import re
-import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -15,7 +14,8 @@ from torch.serialization import add_safe_globals, clear_safe_globals, get_safe_g
 
 from ...graph import NamedGraph
 from ...graph.forms import form_of
-from ...graph.notices import COMMAND, warn_caller
+from ...graph.notices import COMMAND
+from ...io.report import Report
 
 SUFFIXES = (".pt", ".pth")
 _WANTED = "a Data, a list of Data or the processed file of an InMemoryDataset"
@@ -44,7 +44,9 @@ class SavedDataSet:
             raise ValueError("the data set has no edge_index")
         return len(self._slices["edge_index"]) - 1
 
-    def graph(self, index: int, weight: str | int | None, weights_are: str) -> NamedGraph:
+    def graph(
+        self, index: int, weight: str | int | None, labels: str | None, report: Report, keep_zeros: bool
+    ) -> NamedGraph:
         """One graph. `weight` names the attribute to use in place of `edge_weight`, or is "none"."""
         from torch_geometric.data import Data
         from torch_geometric.data.separate import separate
@@ -58,18 +60,23 @@ class SavedDataSet:
         if weight not in (None, "none") and weight not in data:
             raise ValueError(f"it has no attribute {weight!r}, only {', '.join(data.keys())}")
         form = form_of(data, None if weight is None else str(weight))
+        report.warnings += [notice.worded(COMMAND) for notice in form.notices]
         listing = form.listing
-        for notice in form.notices:
-            warn_caller(notice.worded(COMMAND))
         edge_index, num_nodes = listing.edge_index, listing.num_nodes
         if num_nodes is None:
             num_nodes = int(edge_index.max()) + 1 if edge_index.numel() else 0
         edge_weight = None if listing.weight is None else listing.weight.detach().double()
         if edge_weight is not None and edge_weight.dim() == 2:
             edge_weight = edge_weight.squeeze(1)
-        if edge_weight is not None and listing.is_matrix and weights_are == "strength":  # a stored 0 is no edge
+        if edge_weight is not None and listing.is_matrix and not keep_zeros:  # a stored 0 is no edge
             edge_index, edge_weight = edge_index[:, edge_weight != 0], edge_weight[edge_weight != 0]
-        return NamedGraph(range(num_nodes), edge_index.long(), None if weight == "none" else edge_weight)
+        known = data.get(labels) if labels else None
+        is_per_node = isinstance(known, torch.Tensor) and known.shape in ((num_nodes,), (num_nodes, 1))
+        of_nodes = {str(labels): known.flatten().tolist()} if is_per_node else {}
+        of_edges = {} if edge_weight is None or weight in (None, "none") else {str(weight): edge_weight.tolist()}
+        report.weight_attribute = next(iter(of_edges), None)
+        edge_weight = None if weight == "none" else edge_weight
+        return NamedGraph(range(num_nodes), edge_index.long(), edge_weight, of_nodes, of_edges)
 
 
 def _load(path: str) -> Any:
@@ -83,7 +90,7 @@ def _load(path: str) -> Any:
     cache = (AttrType, (_plain_dict, "collections.defaultdict"))
     needed = (Data, CommunityData, DataEdgeAttr, DataTensorAttr, GlobalStorage, *cache)
     try:
-        with _allowing(needed), warnings.catch_warnings(action="ignore"), open(path, "rb") as file:
+        with _allowing(needed), open(path, "rb") as file:
             # Mapping the file leaves the node features, which are most of it, on disk. Torch maps only UTF-8 names.
             mapped = os.fsencode(path) == path.encode(errors="ignore") and zipfile.is_zipfile(path)
             return torch.load(path if mapped else file, map_location="cpu", weights_only=True, mmap=mapped)

@@ -15,6 +15,7 @@ class Item:
     name: str  # of its result, without the ending
     digest: str = ""  # of its content; empty if that could not be read
     error: str = ""
+    labels: str | None = None  # the file or attribute of its known groups
 
 
 @dataclass(frozen=True)

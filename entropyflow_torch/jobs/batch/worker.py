@@ -1,21 +1,21 @@
-"""One rank's part of a batch job: read, flow, write and record its graphs."""
+"""One rank's part of a batch job: read, solve, write and record its graphs, a pack at a time."""
 
 import errno
 import hashlib
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ...communities.cautions import cautions
-from ...graph import NamedGraph
+from ...communities import WeakStructureWarning
 from ...graph.source import Source, read
-from ...io import write_graph
+from ...surgery.metrics import agreement
 from ..sharing import step_cost
+from ..tasks import Answer
 from .folder import RESULTS, OutputFolder
-from .inputs import Reader
-from .packing import Solved, solve, solve_packed
+from .inputs import Input, Reader
+from .overlap import overlapped
+from .packing import solve, solve_packed
 from .records import Item, Record, error_text, file_digest
 from .settings import BatchSettings
 
@@ -24,6 +24,7 @@ HOST_COST_OF_GRAPH = 1e7
 HOST_COST_OF_EDGE = 2e4
 PACK_COST = 1e10  # some seconds: long enough to hide the engine's set-up, and little to lose to a kill
 MIN_BYTES_OF_ROW = 4
+OVERLAP_DEVICE = "cuda"  # on the CPU, the next pack would take cores and memory from this one
 
 # These concern one result's name. Any other failure to write would strike every graph, so it ends the job.
 _ERRORS_OF_A_NAME = (errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR, errno.EEXIST, errno.EILSEQ, errno.EINVAL)
@@ -32,15 +33,22 @@ _ERRORS_OF_A_NAME = (errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR, errno.EEXI
 @dataclass(frozen=True, eq=False)
 class _Opened:
     item: Item
-    named: NamedGraph
-    given: Source
+    input: Input
+    source: Source  # on the host
     cost: float
-    notes: list[str]  # the warnings so far
+
+
+@dataclass(eq=False)
+class _Pack:
+    graphs: list[_Opened] = field(default_factory=list)
+    unread: list[Item] = field(default_factory=list)  # each with its error
+    answers: list[Answer | Exception] = field(default_factory=list)
+    cost: float = 0.0
 
 
 class Worker:
     def __init__(self, settings: BatchSettings, folder: OutputFolder, reader: Reader, rank: int) -> None:
-        self._settings = settings
+        self._settings, self._task = settings, settings.task
         self._settings_digest = settings.digest()
         self._folder = folder
         self._reader = reader
@@ -52,48 +60,63 @@ class Worker:
             return self._open(item).cost
         return 0.0
 
-    def run(self, items: Iterable[Item]) -> Iterator[Record | Item]:
+    def run(self, items: Iterable[Item]) -> Generator[Record | Item, None, None]:
         """For each item the record of its result, or the item with its error."""
-        pack: list[_Opened] = []
-        pack_cost = 0.0
+        if str(self._settings.device).startswith(OVERLAP_DEVICE):
+            return overlapped(self._read(items), self._solve, self._write)
+        return (outcome for pack in self._read(items) for outcome in self._write(self._solve(pack)))
+
+    def _read(self, items: Iterable[Item]) -> Iterator[_Pack]:
+        pack = _Pack()
         for item in items:
             try:
                 opened = self._open(item)
             except Exception as error:
-                yield replace(item, error=error_text(error))
+                pack.unread.append(replace(item, error=error_text(error)))
                 continue
-            if pack_cost + opened.cost > PACK_COST:
-                yield from self._run_pack(pack)
-                pack, pack_cost = [], 0.0
-            pack.append(opened)
-            pack_cost += opened.cost
-        yield from self._run_pack(pack)
+            if pack.graphs and pack.cost + opened.cost > PACK_COST:
+                yield pack
+                pack = _Pack()
+            pack.graphs.append(opened)
+            pack.cost += opened.cost
+        yield pack
 
     def _open(self, item: Item) -> _Opened:
-        settings = self._settings
-        notes: list[str] = []
-        with _warnings_kept(notes):
-            named = self._reader.graph(item)
-            given = read(named, device=settings.device, dtype=settings.dtype, weights_are=settings.weights_are).warn()
-        if settings.detector is not None:
-            settings.detector.check_fits(given.graph)  # which it cannot do in a pack
-        flow_cost = (settings.flow.steps + 1) * step_cost(given.graph, settings.flow.horizon) if settings.entropy else 0
-        return _Opened(item, named, given, flow_cost + HOST_COST_OF_GRAPH + HOST_COST_OF_EDGE * named.num_edges, notes)
+        task, given = self._task, self._reader.open(item)
+        source = read(given.graph, dtype=self._settings.dtype, weights_are=task.weights_are)
+        given.notes.extend(task.check(source))
+        cost = (task.flow.steps + 1) * step_cost(source.graph, task.flow.horizon) if task.entropy else 0
+        return _Opened(item, given, source, cost + HOST_COST_OF_GRAPH + HOST_COST_OF_EDGE * given.graph.num_edges)
 
-    def _run_pack(self, pack: list[_Opened]) -> Iterator[Record | Item]:
-        by_node = self._settings.detector is not None
-        rows = sum(opened.named.num_nodes if by_node else opened.named.num_edges for opened in pack)
+    def _solve(self, pack: _Pack) -> _Pack:
+        graphs = [opened.input.graph for opened in pack.graphs]
+        rows = sum(graph.num_nodes if self._task.by_node else graph.num_edges for graph in graphs)
         self._folder.check_room(MIN_BYTES_OF_ROW * rows)
-        if len(pack) == 1 and pack[0].cost > PACK_COST:
-            outcomes = [self._solve_with_checkpoint(pack[0])]
-        else:
-            outcomes = solve_packed([opened.given for opened in pack], self._settings)
-        for opened, outcome in zip(pack, outcomes, strict=True):
+        if len(graphs) == 1 and pack.cost > PACK_COST:
+            return replace(pack, answers=[self._solve_with_checkpoint(pack.graphs[0])])
+        return replace(pack, answers=solve_packed([opened.source for opened in pack.graphs], self._settings))
+
+    def _solve_with_checkpoint(self, opened: _Opened) -> Answer | Exception:
+        checkpoint = self._checkpoint(opened.item) if self._task.entropy else None
+        try:
+            return solve([opened.source], self._settings, checkpoint)[0]
+        except Exception as error:
+            if checkpoint and not isinstance(error, OSError | MemoryError):  # if it was at fault, a rerun starts afresh
+                checkpoint.unlink(missing_ok=True)
+            return error.with_traceback(None)
+
+    def _checkpoint(self, item: Item) -> Path:
+        key = ascii([item.name, item.digest, self._settings_digest])
+        return self._folder.checkpoint(hashlib.sha256(key.encode()).hexdigest()[:16])
+
+    def _write(self, pack: _Pack) -> Iterator[Record | Item]:
+        yield from pack.unread
+        for opened, answer in zip(pack.graphs, pack.answers, strict=True):
             self._folder.check_owned()
             try:
-                if isinstance(outcome, Exception):
-                    raise outcome
-                record = self._write_result(opened, outcome)
+                if isinstance(answer, Exception):
+                    raise answer
+                record = self._write_result(opened, answer)
             except Exception as error:
                 if isinstance(error, OSError) and error.errno not in _ERRORS_OF_A_NAME:
                     raise
@@ -103,44 +126,17 @@ class Worker:
                 self._checkpoint(opened.item).unlink(missing_ok=True)
                 yield record
 
-    def _solve_with_checkpoint(self, opened: _Opened) -> Solved | Exception:
-        checkpoint = self._checkpoint(opened.item)
-        try:
-            return solve([opened.given], self._settings, checkpoint)[0]
-        except Exception as error:
-            if not isinstance(error, OSError | MemoryError):  # if the checkpoint was at fault, a rerun starts afresh
-                checkpoint.unlink(missing_ok=True)
-            return error
-
-    def _checkpoint(self, item: Item) -> Path:
-        key = ascii([item.name, item.digest, self._settings_digest])
-        return self._folder.checkpoint(hashlib.sha256(key.encode()).hexdigest()[:16])
-
-    def _warn_as_alone(self, given: Source, solved: Solved) -> None:
-        """The detector's warnings for one graph. Those for a whole pack could not name it."""
-        if (detector := self._settings.detector) is not None:
-            labels = solved.node_values["community"].to(given.graph.edge_index.device)
-            for caution in cautions(given, detector, self._settings.flow, labels, weak=False):
-                warnings.warn(caution, stacklevel=1)
-
-    def _write_result(self, opened: _Opened, solved: Solved) -> Record:
-        item, notes = opened.item, opened.notes
-        file = f"{RESULTS}/{item.name}.{self._settings.output_format}"
+    def _write_result(self, opened: _Opened, answer: Answer) -> Record:
+        task, item, given, source = self._task, opened.item, opened.input, opened.source
+        cautions = task.cautions(source, answer)  # weak structure has a column of its own
+        notes = given.notes + [str(caution) for caution in cautions if not isinstance(caution, WeakStructureWarning)]
+        facts = {"nodes": source.graph.num_nodes, "edges": source.graph.num_edges, **task.facts(source, answer)}
+        if given.labels is not None:
+            facts |= agreement(given.labels, answer.of_nodes["community"])
+        facts["message"] = " ".join("; ".join(notes).split())
+        file = f"{RESULTS}/{item.name}.{task.output_format}"
         path = self._folder.path / file
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _warnings_kept(notes):
-            self._warn_as_alone(opened.given, solved)
-            nodes, edges, kind = solved.node_values, solved.edge_values, self._settings.entropy
-            write_graph(path, opened.named, node_values=nodes, edge_values=edges, entropy_kind=kind)
-        facts = {**solved.facts, "message": "; ".join(notes)}
+        task.write(path, source, answer, given.weight_attribute)
         origin = (item.source, item.index, item.name, item.digest, self._settings_digest)
-        return Record(*origin, file, file_digest(path), facts, self._settings.entropy)
-
-
-@contextmanager
-def _warnings_kept(notes: list[str]) -> Iterator[None]:
-    """Add the block's warnings to `notes`: on the terminal they would not say which graph they concern."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield
-    notes += [" ".join(str(warning.message).split()) for warning in caught if issubclass(warning.category, UserWarning)]
+        return Record(*origin, file, file_digest(path), facts, task.entropy)
