@@ -20,7 +20,16 @@ from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions
 
 from .common import describe_machine, print_table, seconds, verdict
-from .communities_graphs import Case, further, generated, labelled, middle_sized
+from .communities_graphs import (
+    Case,
+    generated,
+    labelled,
+    middle_sized,
+    school,
+    unseen_generated,
+    unseen_real,
+    with_outliers,
+)
 from .memory import measure_alone
 from .ricci import run_ricci
 from .scale import heavy_tailed_graph, planted_graph
@@ -28,9 +37,17 @@ from .scale import heavy_tailed_graph, planted_graph
 # The slow peers run only up to these numbers of edges. A size limit gives the same table on any machine.
 GIRVAN_NEWMAN_EDGES, RICCI_EDGES, GREEDY_EDGES = 700, 4000, 20_000
 SEEDS = range(5)
-SETS = {"labelled": labelled, "further real": further, "generated": generated}
+SETS = {
+    "labelled": labelled,
+    "school": school,
+    "generated": generated,
+    "outliers": with_outliers,
+    "unseen real": unseen_real,
+    "unseen generated": unseen_generated,
+}
+STUDIED = ("labelled", "generated")  # on which the slower methods run too
 LARGE = {"planted": planted_graph, "heavy-tailed": heavy_tailed_graph}
-COMPARED = ("Refined", "Count given", "Surgery, paper's", "Surgery, context", "Leiden")
+COMPARED = ("Refined", "Count given", "Surgery, paper's", "Surgery, context")
 PEERS = ("Infomap", "Greedy", "Label prop.", "Girvan-Newman", "Ricci flow")
 
 Runs = dict[str, list[np.ndarray]]  # each method's partitions, one for each seed
@@ -42,15 +59,15 @@ def our_runs(case: Case) -> Runs:
     detect = partial(ef.detect_communities, case_edges)
     # The paper's method reads a weight as a length.
     lengths = (case.strength.mean() / case.strength).tolist()
-    count, peer = len(set(case.groups) - {-1}), igraph.Graph(case.num_nodes, case.edges.tolist())
+    count = len(set(case.groups) - {-1})
     found = {
         "Refined": [detect(strength, seed=seed) for seed in SEEDS],
         "Count given": [detect(strength, seed=seed, n_communities=count) for seed in SEEDS],
-        "Surgery, paper's": [detect(lengths, method="surgery", weights_are="distance", horizon=case.horizon)],
+        "Surgery, paper's": [detect(lengths, method="surgery", weights_are="distance")],
     }
     for entropy in ("paper", "context"):
         start = flow_input(given, CommunityOptions(), entropy)
-        (state,) = run_flow(start, FlowOptions(entropy=entropy, horizon=case.horizon))
+        (state,) = run_flow(start, FlowOptions(entropy=entropy))
         for seed in SEEDS:
             order = np.random.default_rng(seed).permutation(start.num_edges)
             added, factor = (state.weight - start.weight)[order], (state.weight / start.weight)[order]
@@ -58,13 +75,20 @@ def our_runs(case: Case) -> Runs:
             for name, used in ((entropy, state), (f"{entropy}, shuffled", shuffled)):
                 found.setdefault(name, []).append(partition(given, used, CommunityOptions(seed=seed)))
     found["Surgery, context"] = [partition(given, state, CommunityOptions("surgery"))]
-    runs = {name: [result.labels.numpy() for result in results] for name, results in found.items()}
-    return runs | {"Leiden": [igraph_leiden(peer, strength, seed) for seed in SEEDS]}
+    return {name: [result.labels.numpy() for result in results] for name, results in found.items()}
+
+
+def default_runs(case: Case) -> Runs:
+    peer, strength = igraph.Graph(case.num_nodes, case.edges.tolist()), case.strength.tolist()
+    return {
+        "Refined": [ef.detect_communities(case.edges.T, strength, seed=seed).labels.numpy() for seed in SEEDS],
+        "Leiden": [igraph_leiden(peer, strength, seed) for seed in SEEDS],
+    }
 
 
 def igraph_leiden(graph: igraph.Graph, strength: list[float] | None = None, seed: int = 0) -> np.ndarray:
     random.seed(seed)  # igraph draws from Python's generator
-    return np.array(graph.community_leiden("modularity", strength, n_iterations=5).membership)
+    return np.array(graph.community_leiden("modularity", strength).membership)  # two iterations, its default
 
 
 def peer_runs(case: Case) -> Runs:
@@ -79,7 +103,7 @@ def peer_runs(case: Case) -> Runs:
         return labels
 
     runs: Runs = {name: [] for name in PEERS}
-    for seed in SEEDS[:1] if case.horizon else SEEDS:  # Infomap is slow on the largest graphs
+    for seed in SEEDS:
         random.seed(seed)
         runs["Infomap"].append(labels_of(fast.community_infomap(strength, trials=2)))
         runs["Label prop."].append(
@@ -113,22 +137,28 @@ def scored(title: str, cases: Iterable[Case], run: Callable[[Case], Runs], shown
 
 
 def accuracy() -> None:
-    scores = [
-        scored(f"AMI, {name} graphs", map(Case.shuffled, cases()), our_runs, COMPARED) for name, cases in SETS.items()
-    ]
+    for name, cases in SETS.items():
+        scores = scored(f"AMI, {name} graphs", map(Case.shuffled, cases()), default_runs, ("Refined", "Leiden"))
+        lead = scores["Refined"] - scores["Leiden"]
+        print(f"\n- Lead over Leiden: {lead.min():+.2f} to {lead.max():+.2f}")
+        if name == "labelled":
+            print(f"- Mean AMI on the labelled graphs: {verdict(scores['Refined'].mean(), at_least=0.7)}")
+
+
+def flows() -> None:
+    scores = [scored(f"AMI, {name} graphs", map(Case.shuffled, SETS[name]()), our_runs, COMPARED) for name in STUDIED]
     rows = []
     for entropy in ("paper", "context"):
         for name, other in (("no flow", "Refined"), ("shuffled", f"{entropy}, shuffled")):
             gains = [each[entropy] - each[other] for each in scores]
             cells = (f"{gain.mean():+z.3f} ± {gain.std(ddof=1) / len(gain) ** 0.5:.3f}" for gain in gains)
             rows.append([entropy, name, *cells])
-    print_table("Gain in AMI from a flow, ± standard error over graphs", ["Entropy", "Over", *SETS], rows)
-    print(f"\n- Mean AMI on the labelled graphs: {verdict(scores[0]['Refined'].mean(), at_least=0.7)}")
+    print_table("Gain in AMI from a flow, ± standard error over graphs", ["Entropy", "Over", *STUDIED], rows)
 
 
 def peers() -> None:
-    for name, cases in SETS.items():
-        scored(f"AMI of other methods, {name} graphs", cases(), peer_runs, PEERS)
+    for name in STUDIED:
+        scored(f"AMI of other methods, {name} graphs", SETS[name](), peer_runs, PEERS)
 
 
 def against_leiden(name: str, edges: np.ndarray, groups: np.ndarray, strength: np.ndarray | None, repeats: int) -> list:
@@ -151,12 +181,15 @@ def against_leiden(name: str, edges: np.ndarray, groups: np.ndarray, strength: n
         times.append(seconds(lambda: found.append(job()), repeats, warm_up=False))  # noqa: B023
         scores.append(normalized_mutual_info_score(groups[known], found[0][known]))  # AMI is slow with many groups
     cells = (f"{time:.2f} ({score:.2f})" for time, score in zip(times, scores, strict=True))
-    return [name, f"{nodes:,}", f"{edges.shape[1]:,}", *cells, verdict(times[0] / times[1], at_most=3)]
+    return [name, f"{nodes:,}", f"{edges.shape[1]:,}", *cells, times[0] / times[1]]
 
 
 def print_times(rows: list[list]) -> None:
     header = ["Graph", "Nodes", "Edges", "Ours", "igraph", "NetworKit", "Ours over igraph"]
-    print_table("Seconds (and NMI) of default detection and of Leiden", header, rows)
+    shown = [[*row, verdict(ratio, at_most=3)] for *row, ratio in rows]
+    print_table("Seconds (and NMI) of default detection and of Leiden", header, shown)
+    ratios = [row[-1] for row in rows]
+    print(f"\n- Our time is {min(ratios):.2g} to {max(ratios):.2g} times that of igraph's Leiden at two iterations")
 
 
 def timing() -> None:
@@ -197,7 +230,7 @@ def memory() -> None:
     print_table("A million nodes", ["Graph", "Added peak, GB"], [[n, f"{peak / 1e9:.2f}"] for n, peak in peaks.items()])
 
 
-PARTS = {part.__name__: part for part in (accuracy, peers, timing, million, growth, memory)}
+PARTS = {part.__name__: part for part in (accuracy, flows, peers, timing, million, growth, memory)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

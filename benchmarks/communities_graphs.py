@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from tempfile import TemporaryDirectory
 
 import networkx as nx
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.neighbors import kneighbors_graph
 import entropyflow_torch as ef
 
 from .common import data_folder, load_edges, load_labels
+from .gnn_data import open_public
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,6 @@ class Case:
     @property
     def num_nodes(self) -> int:
         return len(self.groups)
-
-    @property
-    def horizon(self) -> int | None:
-        """The exact flow on the two largest graphs would take most of the benchmark's time."""
-        return 2 if self.num_nodes > 10_000 else None
 
     def shuffled(self) -> "Case":
         """The same graph under random node numbers, since files often list a group's nodes together."""
@@ -55,17 +52,55 @@ def labelled() -> list[Case]:
     return [public(f"labelled/{path.stem}") for path in sorted((data_folder() / "labelled").glob("*.edges"))]
 
 
-def further() -> Iterator[Case]:
-    """Ten graphs from three sources: the school with two weightings, `as`, and `cora_full` with six parts of it."""
+def school() -> Iterator[Case]:
     for weight in ("duration", "count"):
-        school = ef.read_graph(data_folder() / "as-published/sp_school_day_1.gml", weight=weight)
-        groups = ef.io.read_labels("gt", school).numpy()
-        yield largest_component(f"school, {weight}", school.edge_index.numpy().T, groups, school.edge_weight.numpy())
+        graph = ef.read_graph(data_folder() / "as-published/sp_school_day_1.gml", weight=weight)
+        groups = ef.io.read_labels("gt", graph).numpy()
+        yield largest_component(f"school, {weight}", graph.edge_index.numpy().T, groups, graph.edge_weight.numpy())
+
+
+def unseen_real() -> Iterator[Case]:
+    """Graphs that chose no default, from three sources: `cora_full` with six parts of it, `as`, and WebKB."""
     yield (citations := public("large/cora_full"))
-    yield public("large/as")
     for part, topics in enumerate(np.array_split(np.unique(citations.groups), 6), 1):
         among = np.isin(citations.groups, topics)[citations.edges].all(1)
         yield largest_component(f"cora_full, sixth {part}", citations.edges[among], citations.groups)
+    yield public("large/as")
+    for name in ("Cornell", "Texas", "Wisconsin"):
+        with TemporaryDirectory() as root:
+            data = open_public(name, data_folder(), root)[0]
+        yield largest_component(name, data.edge_index.numpy().T, data.y.numpy())
+
+
+def unseen_generated() -> Iterator[Case]:
+    """Graphs that chose no default, from three of NetworkX's generators."""
+    for inside, between in ((0.3, 0.01), (0.2, 0.02), (0.15, 0.02)):
+        graph = nx.gaussian_random_partition_graph(1000, 50, 5, inside, between, seed=1)
+        groups = np.array([block for _, block in sorted(graph.nodes(data="block"))])
+        yield largest_component(f"Gaussian sizes, {inside} and {between}", np.array(graph.edges), groups)
+    for rewired in (0.2, 0.4, 0.6):
+        edges = np.array(nx.relaxed_caveman_graph(60, 10, rewired, seed=1).edges)
+        yield largest_component(f"caves, {rewired} rewired", edges, np.arange(600) // 10)
+    for between in (0.004, 0.012):
+        sizes = [400, 200, 100, 50, 25, 25]
+        chances = np.where(np.eye(6), 10 / np.array(sizes), between).tolist()
+        edges = np.array(nx.stochastic_block_model(sizes, chances, seed=1).edges)
+        yield largest_component(f"unequal blocks, {between}", edges, np.repeat(np.arange(6), sizes))
+
+
+def with_outliers() -> Iterator[Case]:
+    """Three graphs under three weightings that say nothing of their groups."""
+    random = np.random.default_rng(7)
+    ring = largest_component("ring", np.array(nx.ring_of_cliques(10, 10).edges), np.arange(100) // 10)
+    for case in (ring, public("labelled/football"), lfr(0.3, random)):
+        size = len(case.edges)
+        weightings = {
+            "ten heavy edges": np.where(random.permutation(size) < 10, 1e3, 1),
+            "Pareto": 1 + random.pareto(1, size),
+            "log-normal": random.lognormal(0, 2, size),
+        }
+        for name, strength in weightings.items():
+            yield Case(f"{case.name}, {name}", case.edges, case.groups, strength)
 
 
 def generated() -> Iterator[Case]:
@@ -93,6 +128,8 @@ def middle_sized() -> Iterator[Case]:
     edges, groups = planted(10_000, 20, 30, 0.8, random)
     strength = np.where(groups[edges[:, 0]] == groups[edges[:, 1]], 4, 1) * random.lognormal(0, 0.3, len(edges))
     yield largest_component("weighted", edges, groups, strength)
+    edges, groups = planted(10_000, 20, 20, 0.3, random)
+    yield largest_component("heavy-tailed weights", edges, groups, 1 + random.pareto(1, len(edges)))
 
 
 def planted(
