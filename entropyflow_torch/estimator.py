@@ -34,19 +34,9 @@ class EntropyFlowClustering(ClusterMixin, BaseEstimator):
         n_neighbors: How many neighbours each sample links to.
         metric: The distance between features, as in `sklearn.neighbors.NearestNeighbors`.
         weights_are: "distance" if a precomputed matrix holds distances, as `KNeighborsTransformer` gives.
-        method: "refined" or "surgery". This and the options below are those of `detect_communities`.
-        resolution: Modularity's resolution, in place of `n_communities`. Higher gives smaller clusters.
-        entropy: "paper" or "context". With "refined", a flow runs only if this or one of `steps`, `step_size`,
-            `alpha`, `divergence`, `horizon` and `tol` is given.
-        steps: The steps of the flow. None stands for the entropy's own default, here and below.
-        step_size: The length of a step.
-        alpha: The share of arriving mass that a node keeps.
-        divergence: "symmetric", "forward" or "reverse".
-        horizon: The hops within which the entropy is exact. A flow over many samples needs 2.
-        tol: Stop the flow once no edge's entropy exceeds this.
-        device: Where to run the flow.
-        backend: The flow's engine.
-        max_memory: The engine's budget, in bytes or as text such as "2GB".
+        method, resolution, device: As in `detect_communities`.
+        entropy, steps, step_size, alpha, divergence, horizon, tol, backend, max_memory: As in `entropy_flow`. With
+            "refined", a flow runs only if one of the first seven is given. Over many samples it needs `horizon=2`.
         random_state: The `seed` of `detect_communities`, or a `RandomState` or None to draw one from.
 
     Attributes:
