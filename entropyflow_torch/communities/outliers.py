@@ -13,7 +13,13 @@ _FLAT_CAP = 1.5  # times the median tie
 
 
 def tempered(strengths: Graph) -> tuple[Graph, Tensor]:
-    """The strengths without their outliers, and the factor [edges] by which each tie changed.
+    """The strengths without their outliers, and the factor [edges] by which each tie changed."""
+    change = torch.mul(*_levelling(strengths))
+    return as_strengths(strengths.with_weight(strengths.weight * change)), change
+
+
+def _levelling(strengths: Graph) -> tuple[Tensor, Tensor]:
+    """The factors [edges] that cap single ties, and those that level whole regions.
 
     A node's usual tie is its third strongest, or its median if that is stronger. No tie may outweigh the lighter of
     its ends, whose own ties count up to the usual one. Ties between heavy nodes shrink together, and those
@@ -29,8 +35,7 @@ def tempered(strengths: Graph) -> tuple[Graph, Tensor]:
     local = usual[ends].amin(0).maximum(light)  # [edges]
     capped = weight.minimum(volume[ends].amin(0).maximum(_LEAST_CAP * local))
     strongest = group_max(arc_weight, node_of_arc, nodes)[ends].amax(0)  # [edges], at either end
-    levelled = capped / (local / (_REGION * light)).clamp(min=1) / (_REGION * strongest / light).clamp(max=1)
-    return as_strengths(strengths.with_weight(levelled)), levelled / weight
+    return capped / weight, 1 / ((local / (_REGION * light)).clamp(min=1) * (_REGION * strongest / light).clamp(max=1))
 
 
 def flattened(strengths: Graph) -> Graph:
@@ -43,9 +48,11 @@ def flattened(strengths: Graph) -> Graph:
 
 def unswamped(strengths: Graph) -> Graph:
     """The strengths, `tempered` in those graphs alone whose outliers hold over a third of the total."""
-    levelled, change = tempered(strengths)
-    graph_of_edge, weight = strengths.graph_of_edge(), strengths.weight
-    is_swamped = group_mean(weight * ((change - 1).abs() - 1 / 3), graph_of_edge, strengths.num_graphs) > 0
+    graph_of_edge, weight, (capping, regional) = strengths.graph_of_edge(), strengths.weight, _levelling(strengths)
+    levelled = as_strengths(strengths.with_weight(weight * capping * regional))
+    # A region that is only some times heavier hides nothing, and its weight keeps the one cutoff from parting it.
+    change = capping * regional.masked_fill(regional > 0.1, 1)
+    is_swamped = group_mean(weight * (2 / 3 - change), graph_of_edge, strengths.num_graphs) > 0
     loops = strengths.loop_weight().masked_fill(is_swamped[strengths.graph_of_node()], 0)
     return strengths.with_weight(torch.where(is_swamped[graph_of_edge], levelled.weight, weight), loops=loops)
 
