@@ -1,6 +1,6 @@
 """False edges removed and good edges lost by `prune`, by its rule with other scores, and by ORC-ManL.
 
-    python -m benchmarks.pruning [shapes] [labelled] [clean] [isomap] [time]
+    python -m benchmarks.pruning [shapes] [labelled] [clean] [isomap] [time] [growth]
 
 Ricci's curvatures are slow, so they are kept in build/pruning. Times are CPU times on one thread.
 """
@@ -146,9 +146,21 @@ def times() -> None:
     print_table("Time by size, on a Swiss roll", ["Points", "Edges", "s", "µs an edge"], rows)
 
 
+def growth() -> None:
+    rows = []
+    for name, (groups, size, inside, between) in graphs.PLANTED.items():
+        pair = [graphs.planted(groups, round(size * factor**0.5), inside, between).T for factor in (1, 10)]
+        ef.prune(pair[0])
+        scores = [cpu_seconds(partial(ef.context_entropy, edges, horizon=2)) for edges in pair]
+        whole = [cpu_seconds(partial(ef.prune, edges)) for edges in pair]
+        spans = [f"{small:.3f} to {large:.2f} ({large / small:.0f}×)" for small, large in (scores, whole)]
+        rows.append([name, " to ".join(f"{edges.shape[1]:,}" for edges in pair), *spans])
+    print_table("Seconds at one and ten times the edges", ["Graph", "Edges", "Scores", "`prune`"], rows)
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
     print(describe_machine())
-    parts = {"shapes": shapes, "labelled": labelled, "clean": clean, "isomap": isomap, "time": times}
+    parts = {"shapes": shapes, "labelled": labelled, "clean": clean, "isomap": isomap, "time": times, "growth": growth}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -119,3 +119,25 @@ def clean_points(seed: int = 1000) -> dict[str, np.ndarray]:
         "digits": datasets.load_digits().data,
         "breast cancer": datasets.load_breast_cancer().data,
     }
+
+
+# Groups, the size of each for about 12,000 edges, and the chance of an edge inside a group and between two.
+PLANTED = {
+    "Bipartite": (2, 200, 0, 0.3),
+    "Nearly bipartite": (2, 200, 1e-4, 0.3),
+    "4 groups": (4, 130, 0.3, 0.02),
+    "4 groups, thin necks": (4, 140, 0.3, 0.003),
+    "8 near-cliques": (8, 60, 0.8, 0.005),
+    "10 sparse groups": (10, 250, 0.03, 0.001),
+}
+
+
+def planted(groups: int, size: int, inside: float, between: float) -> np.ndarray:
+    """The ends [edges, 2] of a random graph of equal groups, whose nodes are shuffled."""
+    random = np.random.default_rng(0)
+    group = random.permutation(groups * size) % groups
+    ends = []
+    for node, own in enumerate(group):
+        chance = np.where(group[:node] == own, inside, between)
+        ends += [(node, other) for other in np.flatnonzero(random.random(node) < chance)]
+    return np.array(ends)
