@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph.column_names import names_an_edge
+from ..graph.column_names import names_an_edge, series_length
 from ..graph.edge_table import WIDEST_EDGE_LIST, row_of_column, told_apart
 from .numbers import failing_at, is_fraction, is_number, parse_weights
 from .options import ReadOptions
@@ -141,8 +141,7 @@ def _square_layout(table: Table, options: ReadOptions) -> MatrixCells | None:
     if options.header is not False and size and len(first) in (size, size + 1) and first[-size].strip():
         if fits(size + 1) and (options.header or _has_names_on_both_sides(table, first)):
             return MatrixCells(below, first[-size:], True)
-        counting = _is_counting(first)
-        is_header = options.header or counting or not any(map(is_number, first))
+        is_header = options.header or _is_counting(first) or not any(map(is_number, first))
         if len(first) == size and fits(size) and is_header and _has_entries(below.column(0)):
             return MatrixCells(below, first, False)
     size += 1
@@ -219,9 +218,8 @@ def _is_broken_matrix(table: Table) -> bool:
     fractions = abs(len(table.rows) - len(first)) <= 1 and any(map(is_fraction, ends))
     if not all(is_number(row[0]) for row in rows):
         mostly_zeros, fractions = mostly_zeros and len(entries[0]) > WIDEST_EDGE_LIST, False
-    return sum(map(is_number, cells)) >= (0.6 if named else 0.8) * len(cells) and (
-        named or fractions or (mostly_zeros and not _could_be_edges(table.rows[1:200]))
-    )
+    is_sparse = mostly_zeros and (series_length(first) > 3 or not _could_be_edges(table.rows[1:200]))
+    return sum(map(is_number, cells)) >= (0.6 if named else 0.8) * len(cells) and (named or fractions or is_sparse)
 
 
 def _not_square(table: Table, advice: str) -> LineError:

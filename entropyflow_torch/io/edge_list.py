@@ -191,9 +191,7 @@ def _checked_width(table: Table, header: Row | None, options: ReadOptions) -> in
     lengths = Counter(map(len, table.rows))
     width = len(header) if header else max(lengths, key=lambda length: (length > 1, lengths[length]))
     if width < 2:
-        raise LineError(
-            table.lines[0], f"{table.show(0)} has one column, but an edge needs two; see --delimiter and --format"
-        )
+        raise LineError(table.lines[0], f"{table.show(0)} has one column, and not two; see --delimiter and --format")
     if max(lengths) <= width or (header is None and options.weight is not None):
         return width
     for position, row in enumerate(table.rows):
@@ -201,11 +199,8 @@ def _checked_width(table: Table, header: Row | None, options: ReadOptions) -> in
             is_remark = header is None and width > 2 and is_number(row[2]) and not is_number(row[width])
             if not is_remark:
                 flags = "--delimiter" if header else "--format adjlist, --delimiter, --skip-lines and --weight none"
-                raise LineError(
-                    table.lines[position],
-                    f"{table.show(position)} has {filled(row)} columns where the table has {width}; "
-                    f"quote a name or number that holds the delimiter, or see {flags}",
-                )
+                problem = f"{table.show(position)} has {filled(row)} columns where the table has {width}"
+                raise LineError(table.lines[position], f"{problem}; quote any delimiter in it, or see {flags}")
     return width
 
 

@@ -150,9 +150,8 @@ def _format_of_suffix(suffix: str) -> Format | None:
 
 
 def _recognise(text: str, by_name: Format | None, options: ReadOptions) -> Format:
-    comments = _COMMENTS.match(text)
-    assert comments is not None
-    starts = text[:_HEAD], text[comments.end() : comments.end() + _HEAD]
+    first = comments.end() if (comments := _COMMENTS.match(text)) else 0
+    starts = text[:_HEAD], text[first : first + _HEAD]
     has_columns = options.source is not None or options.target is not None  # then the user holds it to be a table
     for opening, title, advice in () if has_columns or options.skip_lines else _REFUSED:
         if re.match(opening, starts[1], re.IGNORECASE) and not re.search("<(graphml|gexf)", starts[1]):

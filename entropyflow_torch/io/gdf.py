@@ -117,11 +117,22 @@ def _split(content: str, delimiter: str, line: int) -> Row:
     """The cells of a line. A quote ends its cell only before a delimiter, so 'O'Hara' needs no escape."""
     if "'" not in content and '"' not in content:
         return tuple(content.split(delimiter))
-    cells, mark = [], re.escape(delimiter)
-    end = rf"[^\S{mark}]*+{mark}"
-    cell = re.compile(rf"""[^\S{mark}]*+(['"])((?:\1\1|(?!\1{end}).)*+)\1{end}|(.*?){mark}""")
-    for quote, quoted, bare in (match.groups("") for match in cell.finditer(content + delimiter)):
-        if bare.lstrip().startswith(("'", '"')):
-            raise LineError(line, f"a quote is not closed in {shown(content)}")
-        cells.append(quoted.replace(quote * 2, quote).replace("\\" + quote, quote) if quote else bare)
+    cells: list[str] = []
+    pieces = iter(content.split(delimiter))
+    for piece in pieces:
+        quote = piece.lstrip()[:1]
+        if quote not in ("'", '"'):
+            cells.append(piece)
+            continue
+        parts = [piece.lstrip()[1:]]
+        while not _closes(parts[-1].rstrip(), quote):
+            if (following := next(pieces, None)) is None:
+                raise LineError(line, f"a quote is not closed in {shown(content)}")
+            parts.append(following)
+        cells.append(delimiter.join(parts).rstrip()[:-1].replace(quote * 2, quote).replace("\\" + quote, quote))
     return tuple(cells)
+
+
+def _closes(text: str, quote: str) -> bool:
+    """Whether `text` ends in a quote that is not one of a doubled pair."""
+    return (len(text) - len(text.rstrip(quote))) % 2 == 1

@@ -71,9 +71,6 @@ def parse_xml(
         elif open_elements:
             open_elements[-1].children.append(element)
 
-    def characters(data: str) -> None:
-        open_elements[-1].pieces.append(data)
-
     def doctype(_name: str, _system: str | None, _public: str | None, has_declarations: bool) -> None:
         # Expat fetches nothing by itself, so entities can only come from declarations in the file.
         if has_declarations:
@@ -82,7 +79,8 @@ def parse_xml(
     def unknown_entity(name: str, _: bool) -> None:
         raise LineError(parser.CurrentLineNumber, f"the entity {shown(name)} is never expanded")
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, characters
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = lambda data: open_elements[-1].pieces.append(data)
     parser.StartDoctypeDeclHandler, parser.SkippedEntityHandler = doctype, unknown_entity
     # The text is decoded already, and expat refuses a declaration that follows blank lines.
     if declaration := _DECLARATION.match(text):

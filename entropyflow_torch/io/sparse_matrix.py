@@ -6,6 +6,7 @@ import zipfile
 import zlib
 
 import numpy as np
+from numpy.lib import format as npy
 
 from ..graph.column_names import listed
 from .limits import check_declared_nodes, check_size
@@ -91,11 +92,8 @@ def _check_archive(data: bytes) -> None:
         check_size(sum(member.file_size for member in archive.infolist()), len(data))
         for member in archive.infolist():
             with archive.open(member) as file:
-                formats = np.lib.format
-                first_version = formats.read_magic(file) == (1, 0)
-                shape, _, dtype = (formats.read_array_header_1_0 if first_version else formats.read_array_header_2_0)(
-                    file
-                )
+                is_first = npy.read_magic(file) == (1, 0)
+                shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
             if dtype.hasobject:
                 raise ValueError(f"{member.filename} holds a pickle, which is never loaded because it can run code")
             if math.prod(shape) * max(dtype.itemsize, 1) > member.file_size:

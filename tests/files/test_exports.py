@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from entropyflow_torch import entropy_flow, read_graph
+from entropyflow_torch import detect_communities, entropy_flow, read_graph
 from entropyflow_torch.graph.edge_table import graph_from_table
 from entropyflow_torch.io import ReadOptions
 from entropyflow_torch.io.reading import read_with_report
@@ -117,6 +117,11 @@ def test_a_case_as_people_save_it(read, name):
 )
 def test_a_case_with_its_other_options(name, options):
     assert totals(outcome(read_graph, EXPORTS / name, **options)[0]) == (6, 7, None)
+
+
+def test_four_planted_groups_are_found_and_not_called_weak():
+    labels = detect_communities(read_graph(EXPORTS / "four_groups_called_weak.txt")).labels.tolist()
+    assert len({(node // 8, label) for node, label in enumerate(labels)}) == len(set(labels)) == 4
 
 
 # A text, and the first listing that each advised set of flags must give, in the message's order.
@@ -314,6 +319,11 @@ def test_a_matrix_as_r_writes_it(read, size, prefix):
     for text in (table.to_csv(), table.to_csv(sep=" ", index_label=False), table.to_csv(index=False)):
         assert totals(read(text)) == (size, size, size)
     assert totals(read_graph(table)) == (size, size, size)
+
+
+def test_a_matrix_of_r_with_a_further_column_is_no_edge_list(read):
+    with pytest.raises(ValueError, match="no square"):
+        read((EXPORTS / "r_matrix_six.csv").read_text().replace("\n", ",note\n"))
 
 
 def test_an_edge_list_as_r_writes_it(read):
