@@ -57,8 +57,8 @@ def ricci_profile(graphs: list[Data]) -> Tensor:
     return node_statistics(torch.from_numpy(np.concatenate(parts).T), curvature, nodes)
 
 
-def ours(graphs: list[Data]) -> Tensor:
-    return AddEntropyEncoding()(Batch.from_data_list(graphs)).entropy_encoding
+def ours(graphs: list[Data], columns: str = "default") -> Tensor:
+    return AddEntropyEncoding(columns=columns)(Batch.from_data_list(graphs)).entropy_encoding
 
 
 ENCODINGS: dict[str, Callable[[list[Data]], Tensor]] = {
@@ -67,7 +67,8 @@ ENCODINGS: dict[str, Callable[[list[Data]], Tensor]] = {
     "Random walks": lambda graphs: torch.cat([data.random_walk_pe for data in map(pyg.AddRandomWalkPE(20), graphs)]),
     "Ricci profile": ricci_profile,
     "Ours": ours,
-    "Ours, walks alone": lambda graphs: ours(graphs)[:, -len(WALK_COLUMNS) :],
+    "Ours, walks alone": partial(ours, columns="walk"),
+    "Ours, molecules": partial(ours, columns="molecules"),
     "Ours, entropies alone": lambda graphs: ours(graphs)[:, : -len(WALK_COLUMNS)],
     "Ours and random walks": lambda graphs: torch.cat([ours(graphs), ENCODINGS["Random walks"](graphs)], 1),
 }
@@ -155,9 +156,9 @@ def report_times() -> None:
     print_table("Seconds for a whole set", ["Method", *SPLITS, "Times as fast as Ricci"], rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=("accuracy", "times"))
+def main(usage: str, trained: str, report_training: Callable[[Path], None], report_times: Callable[[], None]) -> None:
+    parser = argparse.ArgumentParser(description=usage, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("what", choices=(trained, "times"))
     parser.add_argument(
         "--cache", type=Path, help="keeps encodings and runs, to resume; empty it when the code changes"
     )
@@ -167,8 +168,8 @@ def main() -> None:
         report_times()
     else:
         with tempfile.TemporaryDirectory() as folder:
-            report_accuracy(args.cache or Path(folder))
+            report_training(args.cache or Path(folder))
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, "accuracy", report_accuracy, report_times)

@@ -4,8 +4,6 @@ python -m benchmarks.molecules scores [--cache FOLDER]    about 75 minutes on on
 python -m benchmarks.molecules times
 """
 
-import argparse
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,7 +17,8 @@ from torch_geometric.data import Batch, Data
 
 from entropyflow_torch.transforms import AddEntropyEncoding
 
-from .common import describe_machine, in_turn, print_table, verdict
+from .common import in_turn, print_table, verdict
+from .graph_sets import main
 from .molecules_data import load
 from .molecules_rivals import laplacian_vectors, random_walks, ricci_profile, ring_counts
 from .molecules_training import train
@@ -190,18 +189,5 @@ def _one_by_one(method: Callable, graphs: list[Data]) -> list:
     return list(map(method, graphs))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=("scores", "times"))
-    parser.add_argument("--cache", type=Path, help="keeps encodings and runs; empty it when the code changes")
-    args = parser.parse_args()
-    print(describe_machine())
-    if args.what == "times":
-        report_times()
-    else:
-        with tempfile.TemporaryDirectory() as folder:
-            report_scores(args.cache or Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, "scores", report_scores, report_times)

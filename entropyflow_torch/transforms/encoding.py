@@ -1,5 +1,6 @@
 """Node and edge features for graph-level learning, from the walks and from both entropies."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import lru_cache
@@ -37,6 +38,12 @@ class _Settings(EntropyTransform):
     divergence: Divergence = field(default="symmetric", init=False, repr=False)
 
 
+def _with_settings(function: Any) -> inspect.Signature:
+    """The signature of `function`, with the `_Settings` by name in place of its `**settings`."""
+    own, shared = (list(inspect.signature(each).parameters.values()) for each in (function, _Settings))
+    return inspect.Signature([*own[:-1], *(setting for setting in shared[1:] if setting.name != "_asked")])
+
+
 class _EdgeColumns:
     """The names of an edge's columns. Read on the class, those of the default."""
 
@@ -57,10 +64,9 @@ class AddEntropyEncoding(_Settings):
         attr_name: Where the nodes' encoding goes. None appends it to `x`.
         columns: A preset, a column's name, or a list of either. "molecules" adds rings by edge, degrees and longer
             ranges to "default", and "walk" is the default's 21 walk columns alone. Only what they need is computed.
-        edge_attr_name: Where the edges' encoding goes, by default "edge_encoding". None appends it to `edge_attr`.
-        statistics: Which of "min", "max", "mean", "std" and "median" a preset gives a node of each entropy. The default
-            is the mean.
-        steps, step_size: Of both flows, by default 2 and 1.
+        edge_attr_name: Where the edges' encoding goes. None appends it to `edge_attr`.
+        statistics: Which of "min", "max", "mean", "std" and "median" a preset gives a node of each entropy.
+        steps, step_size: Of both flows.
         horizon: End every walk after this many hops, at least 2. Use it on graphs of over some thousand nodes.
 
     See `EntropyTransform` for the errors, and for the other settings but `entropy`, `alpha` and `divergence`.
@@ -85,6 +91,8 @@ class AddEntropyEncoding(_Settings):
                 raise ValueError(f"columns must be a name such as 'molecules', or a list of names; got {columns!r}")
             settings["_asked"] = tuple(map(str, names))
         super().__init__(attr_name, **settings)
+
+    __init__.__signature__ = _with_settings(__init__)  # type: ignore[attr-defined]
 
     def __post_init__(self) -> None:
         super().__post_init__()

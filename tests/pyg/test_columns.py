@@ -1,5 +1,6 @@
 """The choice of an encoding's columns, and their values against plain definitions."""
 
+import inspect
 import pickle
 from dataclasses import replace
 
@@ -133,6 +134,7 @@ def test_the_choice_survives_and_shows_but_the_default_leaves_no_trace():
     assert "columns=('molecules',)" in repr(chosen)
     assert "columns" not in repr(default)
     assert b"_asked" not in pickle.dumps(default)
+    assert {"columns", "steps", "horizon"} < inspect.signature(AddEntropyEncoding).parameters.keys()
     assert AddEntropyEncoding.edge_columns == default.edge_columns
 
 
