@@ -49,7 +49,7 @@ def merge(
     if dtype is not None and dtype not in _FLOATING_TYPES:
         raise ValueError(f"dtype must be a floating type such as torch.float32 or torch.float64; got {dtype!r}")
     if weight is None:
-        merged, dtype, notices = None, dtype or torch.float32, []
+        merged, dtype, notices = None, dtype or torch.float32, list[Notice]()
     else:
         merged, dtype, notices = _merge_weights(listing, weight, edge_index, edge_of_listing, dtype)
     working_type = torch.float64 if dtype == torch.float64 else torch.float32

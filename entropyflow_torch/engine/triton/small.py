@@ -63,8 +63,8 @@ class SmallRuns:
             tables = [
                 self.table.new_empty(self.cells, dtype=dtype) for dtype in 2 * [torch.int32] + 2 * [torch.float32]
             ]
-            layout = *self.graph.topology.on_device, self.table, self.first_cell, *tables, self.count, self.programs
-            kernel.launch(self.programs, *layout, *arguments, **self.settings)
+            layout = *self.graph.topology.on_device, self.table, self.first_cell, *tables
+            kernel.launch(self.programs, *layout, self.count, self.programs, *arguments, **self.settings)
 
     def flow(self, weights: Tensor, entropies: Tensor, options: FlowOptions, rule: context.ContextRule | None) -> None:
         """Flow from the first of `weights` [rows, edges], by the paper's rule unless `rule`. Rows are `kept_steps`."""
