@@ -67,8 +67,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _print_report(report: "BatchReport", as_json: bool) -> None:
     for item in report.failed[:MAX_FAILURES_SHOWN]:
-        where = item.source if item.index is None else f"{item.source}, graph {item.index}"
-        note(f"entropyflow: skipped {item.error if item.error.startswith(where) else f'{where}: {item.error}'}")
+        where = os.path.basename(item.source) if item.index is None else f"graph {item.index} of {item.source}"
+        note(f"entropyflow: skipped {where}: {item.error}")
     if len(report.failed) > MAX_FAILURES_SHOWN:
         note(f"entropyflow: skipped {len(report.failed) - MAX_FAILURES_SHOWN} more, which the summary lists")
     if report.warned:

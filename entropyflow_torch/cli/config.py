@@ -10,7 +10,13 @@ from pathlib import Path
 from typing import Any
 
 MAX_CONFIG_BYTES = 1_000_000
-_WANTED = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false", list: "a list"}
+_WANTED = {
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    bool: "true or false",
+    list: "texts in quotes",
+}
 
 
 @dataclass(frozen=True)
@@ -31,18 +37,14 @@ class Setting:
     def flag(self) -> str:
         return "--" + self.name.replace("_", "-")
 
-    def check(self, value: Any) -> Any:
-        """`value` if it is of the right type and among the choices. Ranges are the library's to check."""
+    def fault(self, value: Any) -> str:
+        """Why `value` is not of the right type or among the choices, if so. Ranges are the library's to check."""
         if self.choices and value not in self.choices:
-            hint = suggestion(str(value), self.choices)
-            raise ValueError(f"{self.name} must be one of {', '.join(self.choices)}; got {value!r}{hint}")
-        if isinstance(value, list) and list in (self.kind, self.also) and {*map(type, value)} - {str}:
-            raise ValueError(f"{self.name} must be a list of texts in quotes; got {value!r:.60}")
-        if type(value) in (self.kind, self.also) or (self.kind is float and type(value) is int):
-            return value
-        quoted = isinstance(value, str) and re.fullmatch(r"[-+]?\d*\.?\d+(e[-+]?\d+)?|true|false", value)
-        hint = "; remove the quotes" if quoted else ""
-        raise ValueError(f"{self.name} must be {_WANTED[self.kind]}; got {value!r:.60}{hint}")
+            return f"must be one of {', '.join(self.choices)}; got {value!r}{suggestion(str(value), self.choices)}"
+        fits = type(value) in (self.kind, self.also) or (self.kind is float and type(value) is int)
+        if fits and isinstance(value, list):
+            fits = all(isinstance(item, str) for item in value)
+        return "" if fits else f"must be {_WANTED[self.kind]}; got {value!r:.60}"
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,10 @@ def read_config(path: str | Path, settings: Iterable[Setting]) -> dict[str, Any]
                 raise ValueError(f"{name} is set twice")
             if "\N{REPLACEMENT CHARACTER}" in str(value):
                 raise ValueError(f"the value of {name} is not UTF-8 text; save the file as UTF-8")
-            values[name] = known[name].check(value)
+            if fault := known[name].fault(value):
+                is_quoted = isinstance(value, str) and re.fullmatch(r"[-+]?\d*\.?\d+(e[-+]?\d+)?|true|false", value)
+                raise ValueError(f"{name} {fault}{'; remove the quotes' if is_quoted else ''}")
+            values[name] = value
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return values

@@ -123,8 +123,6 @@ def _from_flag(setting: Setting, text: str) -> Any:
         value = setting.kind(text)
     except ValueError:
         value = text
-    try:
-        return setting.check(value)
-    except ValueError as error:
-        message = str(error).removeprefix(f"{setting.name} ").removesuffix("; remove the quotes")
-        raise argparse.ArgumentTypeError(message) from None
+    if fault := setting.fault(value):
+        raise argparse.ArgumentTypeError(fault)
+    return value

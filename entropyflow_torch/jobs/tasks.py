@@ -150,9 +150,9 @@ class Communities(Task):
         found = communities_of(source, self.flow, self.detector, running, with_flow=self.entropy is not None)
         of_edges = {"weight": found.flow.edge_weight, "entropy": found.flow.entropy} if self.entropy else {}
         of_graphs = {"communities": found.num_communities, "modularity": found.modularity, "weak_structure": found.weak}
-        labels, batch = found.labels, source.graph.batch
-        if batch is not None:  # each graph counts from 0
-            labels = labels - (found.num_communities.cumsum(0) - found.num_communities)[batch]
+        labels, counts = found.labels, found.num_communities
+        if isinstance(counts, Tensor):  # each graph of a pack counts from 0
+            labels = labels - (counts.cumsum(0) - counts)[source.graph.batch]
         return Answer({"community": labels}, of_edges, of_graphs, found)
 
     def cautions(self, source: Source, answer: Answer) -> list[Warning]:
@@ -194,7 +194,7 @@ class Prune(Task):
         if weight_attribute in columns and (self.weight is not None or self.weights_are == "distance"):
             weight = None
         elif weight is not None and weight_attribute is None and self.weights_are == "distance":
-            weight, columns = None, beside(columns, {"distance": weight.tolist()})
+            weight, columns = None, beside(columns, {"distance": graph.edge_weight.tolist()})
         write_graph(
             path, replace(graph, edge_weight=weight, edge_attributes=columns | marks), plain_names=self.plain_names
         )

@@ -70,8 +70,8 @@ class SavedDataSet:
             edge_weight = edge_weight.squeeze(1)
         if edge_weight is not None and listing.is_matrix and not keep_zeros:  # a stored 0 is no edge
             edge_index, edge_weight = edge_index[:, edge_weight != 0], edge_weight[edge_weight != 0]
-        known = data.get(labels) if labels else None
-        is_per_node = isinstance(known, torch.Tensor) and known.shape in ((num_nodes,), (num_nodes, 1))
+        known: Any = data.get(labels or "")
+        is_per_node = getattr(known, "shape", None) in ((num_nodes,), (num_nodes, 1))
         of_nodes = {str(labels): known.flatten().tolist()} if is_per_node else {}
         of_edges = {} if edge_weight is None or weight in (None, "none") else {str(weight): edge_weight.tolist()}
         report.weight_attribute = next(iter(of_edges), None)
