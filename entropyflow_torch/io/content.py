@@ -44,7 +44,7 @@ def _plain(column: Any) -> list[Any]:
 
 def gather(graph: NamedGraph, node_values: Columns, edge_values: Columns) -> Content:
     """The input's attributes with the results. Listings of one edge become one unless that would lose a value."""
-    given = read(graph, dtype=torch.float64)
+    given = read(graph, dtype=torch.float64, weights_are="distance")  # any 0 that came this far is one
     own = plain_values(graph.edge_attributes, graph.num_edges, "edges")
     edge = given.edge_of_listing.cpu().numpy()
     edge = np.where(given.is_loop.cpu().numpy(), -1 - np.arange(len(edge)), edge)  # each self-loop stays
@@ -53,6 +53,7 @@ def gather(graph: NamedGraph, node_values: Columns, edge_values: Columns) -> Con
     repeats = np.flatnonzero(leader != np.arange(len(edge))).tolist()
     compared = [*(column for key, column in own.items() if key != "id"), *edge_values.values()]
     merge = bool(repeats) and all(column[i] == column[leader[i]] for column in compared for i in repeats)
+    merge = merge and given.was_zero is None
     if graph.edge_weight is not None:
         weight = given.weight_per_listing(given.graph.weight) if merge else graph.edge_weight
         own = beside(own, {"weight": _plain(weight)})

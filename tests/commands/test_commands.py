@@ -107,6 +107,8 @@ def test_a_distance_of_zero_in_a_file_is_the_closest_tie(run):
     distances = ("near.txt", "--weights-are", "distance")
     assert list(run("communities", *distances, "--json").json["communities"].values()) == [0, 0, 0, 1, 1, 1]
     assert run("batch", *distances, "-o", "out").status == 0
+    assert run("communities", *distances, "-o", "near.gexf").status == 0
+    assert ef.read_graph("near.gexf").edge_attributes["input_weight"] == [0, 0, 0, 9, 1, 1, 1]
     assert [row[1] for row in rows_of("out/results/near.csv")[1:]] == list("000111")
     for command in ("flow", "sweep"):
         assert run(command, *distances, "--entropy", "context", "--json").json["edges"] == 7
