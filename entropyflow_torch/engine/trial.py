@@ -115,9 +115,10 @@ def run_trial(device: torch.device) -> None:
     check("the context entropy at horizon=2", replace(context, steps=0, horizon=2), graph.weight, edges, 64)
 
     on_nodes, on_edges = (part.to(device) for part in on_host(graph, graph.num_nodes, np.arange(BLANK), for_edges=True))
-    for first, largest in ((0, None), (RINGS[0][0], 64)):  # the narrow programs leave the largest ring out
+    for runs in (SmallRuns(graph, 2**24), SmallRuns(graph, 2**24, largest=64)):
+        first = 0 if runs.left_out is None else RINGS[0][0]  # the narrow programs leave the largest ring out
         with launching_on(device):
-            found = columns_of(SmallRuns(graph, 2**24, largest=largest), graph.num_nodes, for_edges=True)
+            found = columns_of(runs, graph.num_nodes, for_edges=True)
         _compare("the nodes' walk columns", found[0][first:, :BLANK], on_nodes[first:], "CPU")
         _compare("the edges' walk columns", found[1], on_edges * (graph.edge_index[0] >= first), "CPU")
 
