@@ -14,8 +14,8 @@ import torch
 
 import entropyflow_torch as ef
 from entropyflow_torch.engine.fused import FusedEngine
+from entropyflow_torch.engine.fused.components import PAIRS
 from entropyflow_torch.engine.fused.horizon import HorizonKernels
-from entropyflow_torch.engine.fused.job import PAIRS
 from entropyflow_torch.engine.fused.large import LargeComponents
 from entropyflow_torch.graph.source import read
 from entropyflow_torch.options import FlowOptions

@@ -14,6 +14,7 @@ from ..base import Engine, Keep, State, kept_steps
 from ..context import GAIN, MAX_RATIO
 from .exact import ExactKernels
 from .horizon import HorizonKernels
+from .job import NO_TOL, Course
 from .layout import Layout
 from .precision import weights_in_range
 
@@ -82,7 +83,10 @@ class FusedEngine(Engine):
             least *= math.exp(-GAIN * MAX_RATIO) if len(log_start) else 1
             if not weights_in_range(least, greatest, start.dtype):
                 return []
-            steps = self.kernels.flow(weights, entropies, steps, tol and start.dtype.type(tol), show, log_start)
+            rule = start.dtype.type(self.options.step_size), -math.expm1(-self.options.step_size), log_start
+            end = steps, NO_TOL if tol is None else float(start.dtype.type(tol))
+            course = Course(weights.ravel(), entropies.ravel(), len(kept) - 1, len(start), *rule, *end)
+            steps = self.kernels.flow(course, show)
             greatest, entropy = weights[-1, weights[-1].argmax()], entropies[-1, entropies[-1].argmax()]  # or NaN
             if math.isnan(entropy) or not weights_in_range(least, float(greatest), start.dtype):
                 return []

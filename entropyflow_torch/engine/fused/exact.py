@@ -1,34 +1,14 @@
 """Exact entropy on the CPU: share out the components, the threads and the memory."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...native.intrinsics import at, kernel
 from ...options import FlowOptions
 from ..budget import MemoryBudgetError
-from .job import (
-    ARCS,
-    COLUMNS,
-    EDGES,
-    FIRST,
-    GOAL,
-    LEAVES,
-    MASSES,
-    NODES,
-    PAIRS,
-    SOURCES,
-    STEP,
-    STOPPED,
-    WORK,
-    WORK_PER_THREAD,
-    Course,
-    ExactJob,
-    most_and_work,
-    row_bytes,
-)
+from .components import ARCS, COLUMNS, FIRST, GOAL, MASSES, NODES, SOURCES, STEP, STOPPED, WORK, most_and_work, tabulate
+from .job import NO_TOL, WORK_PER_THREAD, Course, ExactJob, row_bytes
 from .lanes import LANES
 from .large import LargeComponents
 from .layout import Layout, Pairs
@@ -49,17 +29,15 @@ class ExactKernels:
         sources, place = np.empty(layout.nodes, np.int32), np.zeros(layout.nodes, np.int32)
         table = np.empty((min(len(layout.component_start) - 1, len(layout.edges)), COLUMNS), np.int64)
         starts = layout.component_start, layout.edge_start, layout.arcs.start, layout.leaves.arc
-        count, walked = _tabulate(*starts, pairs.x, pairs.y, place, sources, table)
-        components, sources, self.layout, self.step_size = table[:count], sources[:walked], layout, options.step_size
+        count, walked = tabulate(*starts, pairs.x, pairs.y, place, sources, table)
+        components, sources, self.layout = table[:count], sources[:walked], layout
         most, total_work = most_and_work(components)
         most_nodes, most_arcs = most[NODES], most[ARCS]
 
         graph = layout.graph
         fixed = _BYTES_PER_EDGE * graph.num_edges + _BYTES_PER_NODE * graph.num_nodes
-        per_thread, fewest_rows = (
-            int(scratch_bytes(most_nodes, most_arcs, dtype)),
-            _FEWEST_ROWS * row_bytes(most_nodes, dtype),
-        )
+        per_thread = int(scratch_bytes(most_nodes, most_arcs, dtype))
+        fewest_rows = _FEWEST_ROWS * row_bytes(most_nodes, dtype)
         if fixed + per_thread + fewest_rows > budget:
             what = f"exact entropy on {graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
             raise MemoryBudgetError.for_job(what, fixed + per_thread + fewest_rows, budget, "set horizon=2")
@@ -99,23 +77,8 @@ class ExactKernels:
         work = sum(part.work for part in self.parts) * self.job.arc_weight.itemsize / 4
         return work * _SECONDS_PER_WORK / self.threads
 
-    def flow(
-        self,
-        weights: np.ndarray,
-        entropies: np.ndarray,
-        steps: int,
-        tol: float | None,
-        show: Callable[[int], None] | None,
-        log_start: np.ndarray,
-    ) -> int:
-        """Take up to `steps` steps from `weights[0]`, and return how many. `show` is told how far they have come.
-
-        Each step is written in the row of its number in `weights` and `entropies`, or else in their last.
-        """
-        rule = weights.dtype.type(self.step_size), -math.expm1(-self.step_size), log_start
-        course = Course(
-            weights.ravel(), entropies.ravel(), len(weights) - 1, weights.shape[1], *rule, steps, float(tol or 0)
-        )
+    def flow(self, course: Course, show: Callable[[int], None] | None) -> int:
+        """Take the steps of the `course`, and return how many. `show` is told how far they have come."""
 
         def report() -> None:
             if show is not None:
@@ -123,11 +86,11 @@ class ExactKernels:
                 show(int(done / sum(part.components[:, WORK].sum(dtype=float) for part in self.parts)))
 
         for part in self.parts:
-            part.components[:, STEP], part.components[:, GOAL] = 0, steps if tol is None else 0
+            part.components[:, STEP], part.components[:, GOAL] = 0, course.steps if course.tol == NO_TOL else 0
         for part in self.parts:
             part.flow(course, report)
-        if tol is None:
-            return steps
+        if course.tol == NO_TOL:
+            return course.steps
         while self._set_goals():
             for part in self.parts:
                 part.flow(course, report)
@@ -135,62 +98,12 @@ class ExactKernels:
 
     def _set_goals(self) -> bool:
         """A graph stops only when all its components do. Send on those that are behind, and say if there are any."""
-        tables, graph_of_node = [part.components for part in self.parts], self.layout.graph.graph_of_node().numpy()
-        some_nodes = (
-            self.layout.graph.edge_index[0].numpy()[self.job.arcs.edge[table[:, FIRST + ARCS]]] for table in tables
-        )
-        owners, furthest = (
-            [graph_of_node[nodes] for nodes in some_nodes],
-            np.zeros(self.layout.graph.num_graphs, np.int64),
-        )
+        graph, tables = self.layout.graph, [part.components for part in self.parts]
+        graph_of_node, sources = graph.graph_of_node().numpy(), graph.edge_index[0].numpy()
+        owners = [graph_of_node[sources[self.job.arcs.edge[table[:, FIRST + ARCS]]]] for table in tables]
+        furthest = np.zeros(graph.num_graphs, np.int64)
         for table, owner in zip(tables, owners, strict=True):
             np.maximum.at(furthest, owner, table[:, STEP])
         for table, owner in zip(tables, owners, strict=True):
             table[:, GOAL] = np.where(table[:, STEP] < furthest[owner], furthest[owner], STOPPED)
         return any(table[:, GOAL].max() != STOPPED for table in tables)
-
-
-@kernel
-def _tabulate(
-    node_start: Any,
-    edge_start: Any,
-    arc_start: Any,
-    leaf_arc: Any,
-    x: Any,
-    y: Any,
-    place: Any,
-    sources: Any,
-    table: Any,
-) -> tuple[int, int]:
-    """List the components that have work and the `sources`, which `x` and `y` then name. Return their numbers."""
-    count = walked = pair = leaf = 0
-    for component in range(len(node_start) - 1):
-        first, stop, first_pair, first_leaf = node_start[component], node_start[component + 1], pair, leaf
-        first_source, ends = walked, 0
-        while pair < len(x) and x[pair] < stop:
-            ends += 2 - place[x[pair]] - place[y[pair]]
-            place[x[pair]] = place[y[pair]] = 1
-            pair += 1
-        while leaf < len(leaf_arc) and leaf_arc[leaf] < arc_start[stop]:
-            leaf += 1
-        if pair == first_pair and leaf == first_leaf:
-            continue
-        # The two ends of scattered edges go side by side: they move in step, and neither row waits for the other.
-        is_scattered = 4 * (pair - first_pair) < 3 * ends < stop - first
-        for i in range(2 * first_pair, 2 * pair) if is_scattered else range(first, stop):
-            node = (y[i >> 1] if i & 1 else x[i >> 1]) if is_scattered else i
-            if place[node] > 0:
-                place[node], sources[walked] = ~walked, node
-                walked += 1
-        for i in range(first_pair, pair):
-            x[i], y[i] = ~place[x[i]], ~place[y[i]]
-        row = at(table, count * COLUMNS)
-        row[FIRST + NODES], row[FIRST + ARCS], row[FIRST + EDGES] = first, arc_start[first], edge_start[component]
-        row[FIRST + SOURCES], row[FIRST + PAIRS], row[FIRST + LEAVES] = first_source, first_pair, first_leaf
-        row[NODES], row[ARCS] = stop - first, arc_start[stop] - arc_start[first]
-        row[SOURCES], row[PAIRS], row[LEAVES] = ends, pair - first_pair, leaf - first_leaf
-        row[EDGES] = edge_start[component + 1] - edge_start[component]
-        row[WORK] = ((ends + LANES - 1) // LANES * LANES + 1) * (row[ARCS] + 4 * row[NODES])
-        row[MASSES] = ends * ((row[NODES] + LANES - 1) // LANES * LANES)
-        count += 1
-    return count, walked

@@ -10,6 +10,7 @@ from ...native.threads import run_tasks
 from ...options import FlowOptions
 from ..budget import MemoryBudgetError, split_by_cost
 from .ball import ball_width, new_search
+from .job import NO_TOL, Course
 from .lanes import LANES
 from .layout import Arcs, Layout, Leaves, Pairs
 from .leaves import weigh_leaves
@@ -31,7 +32,7 @@ class HorizonKernels:
         self, layout: Layout, pairs: Pairs, options: FlowOptions, dtype: np.dtype, budget: int, threads: int
     ) -> None:
         self.arcs, self.leaves, self.dtype, self.nodes = layout.arcs, layout.leaves, dtype, layout.nodes
-        self.constants, self.step_size = constants(options, dtype), dtype.type(options.step_size)
+        self.constants = constants(options, dtype)
         self.hops = min(int(options.horizon or 0), self.nodes)
         inner, moves, size = _neighbourhood_bounds(layout, self.hops)
         width, self.is_large = ball_width(size), size > _LARGE_BALL
@@ -78,16 +79,9 @@ class HorizonKernels:
     def seconds_per_step(self) -> float:
         return self.work * _SECONDS_PER_WORK / self.threads
 
-    def flow(
-        self,
-        weights: np.ndarray,
-        entropies: np.ndarray,
-        steps: int,
-        tol: float | None,
-        show: Callable[[int], None] | None,
-        log_start: np.ndarray,
-    ) -> int:
+    def flow(self, course: Course, show: Callable[[int], None] | None) -> int:
         """As `ExactKernels.flow`, for the paper's rule alone, and `tol` stops all graphs together."""
+        weights, entropies = course.weight.reshape(-1, course.stride), course.entropy.reshape(-1, course.stride)
         weight, entropy = weights[0], entropies[0]
         kept, scratch = self._workspace
         if not self.will_repeat:  # an earlier call has kept too little to walk again
@@ -105,7 +99,7 @@ class HorizonKernels:
         def compare(thread: int, pairs: np.ndarray) -> None:
             compare_balls(pairs, *walk, scratch[thread], entropy)
 
-        for step in range(steps + 1):
+        for step in range(course.steps + 1):
             run_tasks(gather, arc_runs, self.threads)
             _weigh_leaves(self.arcs, self.leaves, self.constants, weight, arc_weight, entropy)
             run_tasks(keep, self.source_runs, self.threads)
@@ -113,11 +107,11 @@ class HorizonKernels:
             run_tasks(compare, self.pair_runs, self.threads)
             if show is not None:
                 show(step)
-            if step == steps or (tol is not None and not entropy.max() > tol):
+            if step == course.steps or (course.tol != NO_TOL and not entropy.max() > course.tol):
                 break
-            row = min(step + 1, len(weights) - 1)
+            row = min(step + 1, course.last_row)
             with np.errstate(all="ignore"):  # the caller finds an overflow
-                weight, entropy = np.add(weight, self.step_size * entropy, out=weights[row]), entropies[row]
+                weight, entropy = np.add(weight, course.step_size * entropy, out=weights[row]), entropies[row]
         return step
 
     @cached_property

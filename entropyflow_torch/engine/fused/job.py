@@ -8,6 +8,7 @@ import numpy as np
 
 from ...native.intrinsics import at, inlined, subroutine
 from ..context import GAIN, MAX_RATIO, NO_ENTROPY
+from .components import ARCS, EDGES, FIRST, GOAL, LEAVES, NODES, SOURCES, STEP, STOPPED
 from .divergence import divergence
 from .lanes import LANES
 from .layout import Arcs, Leaves, Pairs
@@ -18,12 +19,7 @@ from .tile import PlanCache, Scratch, padded, walk_tile
 # Work is counted in sources times arcs.
 WORK_PER_CALL = 2e8  # Python regains control, and sees Ctrl-C, about this often
 WORK_PER_THREAD = 1e6  # less does not repay waking a thread
-
-# The columns of a table of components: how many of each thing, and at FIRST further on, where they start.
-NODES, ARCS, SOURCES, PAIRS, LEAVES, EDGES, FIRST = range(7)
-# Then the work of a step, the masses in all rows, the step that a component is at,
-# and the first at which it may stop, or STOPPED once it has.
-WORK, MASSES, STEP, GOAL, COLUMNS, STOPPED = *range(2 * FIRST, 2 * FIRST + 5), -1
+NO_TOL = -1.0  # as the `tol` of a flow that takes all its steps
 
 Report = Callable[[], None]  # called on the caller's thread whenever some work is done
 
@@ -51,13 +47,6 @@ class Course(NamedTuple):
     log_start: np.ndarray  # [edges], of the context flow's strengths
     steps: int
     tol: float  # from its goal on, a component stops once no entropy exceeds this
-
-
-def most_and_work(components: np.ndarray) -> tuple[list[int], float]:
-    """The greatest value of each column, and the work of all."""
-    if len(components) == 1:  # a molecule takes less time than NumPy's reductions
-        return (most := components[0].tolist()), most[WORK]
-    return components.max(0).tolist(), components[:, WORK].sum(dtype=float)
 
 
 def row_bytes(nodes: Any, dtype: np.dtype) -> Any:

@@ -99,10 +99,6 @@ def _multiply_add(builder: Any, left: Any, right: Any, addend: Any) -> Any:
     return _call(builder, f"llvm.fmuladd.v{LANES}{left.type.element.intrinsic_name}", left, right, addend)
 
 
-def _maximum(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
-
-
 def _vector_address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
     vector_type = context.get_value_type(Lanes(signature.args[0].dtype))
     return builder.bitcast(address(context, builder, signature, arguments), vector_type.as_pointer()), vector_type
@@ -144,7 +140,7 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
 
 @intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
-    return left(left, left), _operation(_maximum)
+    return left(left, left), _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic

@@ -6,16 +6,8 @@ import numpy as np
 
 from ...native.intrinsics import at, fetch_add, kernel, read_counter, yield_core
 from ...native.threads import run_tasks
+from .components import ARCS, FIRST, GOAL, NODES, PAIRS, SOURCES, STEP, STOPPED, WORK
 from .job import (
-    ARCS,
-    FIRST,
-    GOAL,
-    NODES,
-    PAIRS,
-    SOURCES,
-    STEP,
-    STOPPED,
-    WORK,
     WORK_PER_CALL,
     Course,
     ExactJob,

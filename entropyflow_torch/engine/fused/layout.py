@@ -51,21 +51,13 @@ class Layout:
         is_symmetric, end = options.divergence == "symmetric", int(options.divergence == "reverse")
         x = np.empty(0, np.int64) if is_symmetric else graph.edge_index[end].contiguous().numpy()
         self.nodes, components, leaves, filled = _renumber(*neighbours, x, merge_leaves, by_node, by_arc, self._is_pair)
-        self._by_node, self.component_start = by_node, by_node[3, : components + 1]
+        self.node_at, self.position_of = by_node[1, : self.nodes], by_node[2, :-1]  # between the two numberings
+        self.component_start = by_node[3, : components + 1]
         self.arcs = Arcs(by_node[0, : self.nodes + 1], *(by_arc[k * arcs : k * arcs + filled] for k in range(3)))
         self.leaves = Leaves(by_node[4, :leaves], by_node[5, :leaves], by_node[6, :leaves])
         self.edges, self.edge_start = by_arc[3 * arcs :], by_node[7, : components + 1]  # all, component by component
         self.graph, self._is_context = graph, options.entropy == "context"
         self.shared_bytes = 12 * arcs + 8 * nodes  # for the graph's own topology, if the budget has room
-
-    @property
-    def node_at(self) -> np.ndarray:
-        """The graph's node at each position."""
-        return self._by_node[1, : self.nodes]
-
-    @property
-    def position_of(self) -> np.ndarray:
-        return self._by_node[2, :-1]
 
     def pairs(self, edges: Tensor | None) -> Pairs:
         """The `edges`, or all, that need walks."""

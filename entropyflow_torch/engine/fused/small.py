@@ -7,17 +7,8 @@ import numpy as np
 from ...native.intrinsics import at, kernel
 from ...native.threads import run_tasks
 from ..budget import split_by_cost
+from .components import ARCS, FIRST, GOAL, MASSES, NODES, PAIRS, SOURCES, STEP, STOPPED, WORK, most_and_work
 from .job import (
-    ARCS,
-    FIRST,
-    GOAL,
-    MASSES,
-    NODES,
-    PAIRS,
-    SOURCES,
-    STEP,
-    STOPPED,
-    WORK,
     WORK_PER_CALL,
     WORK_PER_THREAD,
     Course,
@@ -25,7 +16,6 @@ from .job import (
     Report,
     compare_rows,
     finish_step,
-    most_and_work,
     offset_of,
     start_step,
     walk_sources,
