@@ -8,7 +8,7 @@ import numpy as np
 from torch import Tensor
 
 from ..graph import Graph
-from ..native.intrinsics import kernel, prefetch
+from ..native.intrinsics import kernel
 from .leiden import Round, improve, share_range
 from .steps import AHEAD, Array, Level, list_members, look_ahead
 
@@ -34,22 +34,19 @@ class Network:
     @classmethod
     def of(cls, graph: Graph, flowed: Tensor | None = None) -> "Network":
         """The network of `graph`, whose weights are strengths, and of its `flowed` strengths [edges], if any."""
-        ends, graph_of_node = np.ascontiguousarray(graph.edge_index.cpu().numpy()), graph.graph_of_node().cpu().numpy()
+        ends, graph_of_node = graph.edge_index.cpu().numpy(), graph.graph_of_node().cpu().numpy()
         node_start = np.searchsorted(graph_of_node, np.arange(graph.num_graphs + 1))
-        degree = np.bincount(ends.ravel(), minlength=graph.num_nodes)
-        arc_start, neighbour = np.concatenate([[0], degree.cumsum()]), np.empty(ends.size, np.int32)
-        is_even = flowed is None and bool((graph.weight == 1).all())
-        edge_of_arc = np.empty(0 if is_even else ends.size, np.int64)
-        share_range(partial(_list_arcs, ends, arc_start.copy(), neighbour, edge_of_arc), arc_start)
+        start, neighbour, edge_of_arc = graph.topology.on_host
+        arc_start, is_even = start.astype(np.int64), flowed is None and bool((graph.weight == 1).all())
         if graph.num_graphs > 1:
-            neighbour -= np.repeat(node_start[:-1].astype(np.int32), np.diff(arc_start[node_start]))
+            neighbour = neighbour - np.repeat(node_start[:-1].astype(np.int32), np.diff(arc_start[node_start]))
 
         def laid_out(values: Tensor) -> tuple[Array, Array]:
             weight = np.maximum(values.cpu().numpy(), 1e-100)  # the search takes a link of 0 for no link
             volumes = [np.bincount(end, weight, graph.num_nodes) for end in ends]
             return weight[edge_of_arc], np.add(*volumes, dtype=float)
 
-        strength, volume = (np.ones(ends.size), degree * 1.0) if is_even else laid_out(graph.weight)
+        strength, volume = (np.ones(ends.size), np.diff(arc_start) * 1.0) if is_even else laid_out(graph.weight)
         weight, flowed_volume = (strength, volume) if flowed is None else laid_out(flowed)
         return cls(node_start, graph_of_node, arc_start, neighbour, strength, weight, volume, flowed_volume)
 
@@ -126,24 +123,6 @@ class Network:
         inside = np.empty(len(labels))
         share_range(partial(_add_inside, self.level(), self.offset, labels, inside), self.arc_start)
         return inside
-
-
-@kernel
-def _list_arcs(ends: Array, filled: Array, neighbour: Array, edge_of_arc: Array, low: int, high: int) -> None:
-    """Write the rows of the nodes from `low` to `high`, each from `filled` [nodes] on. `edge_of_arc` may be empty."""
-    for edge in range(ends.shape[1]):
-        for side in range(2):
-            if edge + 4 * AHEAD < ends.shape[1]:
-                prefetch(filled, ends[side, edge + 4 * AHEAD])
-                soon = ends[side, edge + 2 * AHEAD]
-                if low <= soon < high:
-                    prefetch(neighbour, filled[soon])
-            node = ends[side, edge]
-            if low <= node < high:
-                neighbour[filled[node]] = ends[1 - side, edge]
-                if len(edge_of_arc):
-                    edge_of_arc[filled[node]] = edge
-                filled[node] += 1
 
 
 @kernel

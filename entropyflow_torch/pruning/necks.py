@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..graph.topology import Neighbours
 from ..native.intrinsics import inlined, kernel, subroutine
-from .neighbours import ALL, IN_TRIANGLE, SLICE, TRUSTED, Blocks, Neighbours, count_bits, word_and_bit
+from .neighbours import ALL, IN_TRIANGLE, SLICE, TRUSTED, Blocks, count_bits, word_and_bit
 
 CONTRAST = 1.3  # a neck's mean score is over this many times that of either side
 _ROUNDING = 1 + 1e-6  # more than the order of its terms can change a sum

@@ -1,4 +1,4 @@
-"""Each node's neighbours, as a list and as bits. Edges are numbered by rising score."""
+"""Each node's neighbours as bits. Edges are numbered by rising score, and a node's arcs are in that order."""
 
 from typing import Any, NamedTuple
 
@@ -6,19 +6,12 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from ..graph.topology import Neighbours
 from ..native.compiled import compiled
 from ..native.intrinsics import inlined, kernel
 
 SLICE = 20_000_000  # arcs, after which a kernel returns to Python, where Ctrl-C is seen
 ALL, IN_TRIANGLE, TRUSTED = range(3)
-
-
-class Neighbours(NamedTuple):
-    """Both directions of each edge, by node and then by rising score."""
-
-    start: np.ndarray  # [nodes + 1]
-    head: np.ndarray  # [arcs]
-    edge: np.ndarray  # [arcs]
 
 
 class Blocks(NamedTuple):
@@ -39,12 +32,6 @@ def count_bits(_: Any, word: Any) -> Any:
 @inlined
 def word_and_bit(place: int) -> tuple[int, int]:
     return place >> 6, 1 << (place & 63)
-
-
-def neighbours_of(ends: np.ndarray) -> Neighbours:
-    tails = ends.ravel()
-    arc = np.sort(tails.astype(np.int64) << 32 | np.arange(len(tails))) & 2**32 - 1  # quicker than a stable argsort
-    return Neighbours(np.bincount(tails + 1).cumsum(), tails[arc ^ 1], arc >> 1)
 
 
 @kernel

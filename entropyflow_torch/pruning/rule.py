@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+import torch
 from scipy.sparse import csgraph, csr_array
 
+from ..graph.topology import Topology
 from .necks import Sides, Verdicts, restore
-from .neighbours import blocks_of, mark_triangles, neighbours_of
+from .neighbours import blocks_of, mark_triangles
 
 TRUSTED_SHARE = 0.5  # the edges of lowest score, which are never doubted
 SIDE_NODES, SIDE_DEGREES = 50, 2  # a side has this many nodes, or this many times the mean degree if that is more
@@ -29,7 +31,7 @@ def kept_edges(ends: np.ndarray, score: np.ndarray, share: float | None = None, 
 
 def _without_necks(ends: np.ndarray, score: np.ndarray) -> np.ndarray:
     nodes, in_triangle = int(ends.max()) + 1, np.zeros(len(ends), dtype=bool)
-    arcs = neighbours_of(ends)
+    arcs = Topology(torch.from_numpy(ends.T), nodes).on_host
     _in_slices(mark_triangles, nodes, arcs, np.full(nodes, -1, np.int32), in_triangle)
     if not in_triangle.any():  # widths count only edges in triangles, so no neck is thin
         return ~in_triangle
