@@ -41,7 +41,7 @@ class SparseEngine(Engine):
             remedy = "use horizon=2 (--horizon 2), a close lower bound"
         uses = options.steps + 1
         if options.horizon is None or options.horizon >= layout.depth:  # such a horizon hides nothing
-            self.job = ExactEntropy(layout, ends, divergence, graph.weight.dtype, self.budget, remedy, uses)
+            self.job = ExactEntropy(layout, ends, divergence, self.budget, remedy, uses)
         else:
             self.job = HorizonEntropy(layout, ends, divergence, int(options.horizon), self.budget, remedy, uses)
 
@@ -67,5 +67,5 @@ def sparse_walks(graph: Graph, sources: Tensor, options: FlowOptions) -> Tensor:
         return weight.new_zeros(0, graph.num_nodes)
     layout = SparseLayout(graph)
     budget = memory_budget(options.max_memory, weight.device)
-    job = Distributions(layout, layout.new_number[sources.cpu().numpy()], weight.dtype, budget)
+    job = Distributions(layout, layout.new_number[sources.cpu().numpy()], budget)
     return job(weight, options.alpha)

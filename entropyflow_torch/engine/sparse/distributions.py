@@ -13,9 +13,8 @@ from .walk import Evaluation, Walks
 
 
 class Distributions(Job):
-    def __init__(self, layout: SparseLayout, sources: np.ndarray, dtype: torch.dtype, budget: int) -> None:
+    def __init__(self, layout: SparseLayout, sources: np.ndarray, budget: int) -> None:
         super().__init__(layout)
-        self.dtype = dtype
         self.row = np.argsort(sources, kind="stable")  # [sources], in the result
         self.sources = sources[self.row]
         arcs = layout.component_arcs(self.sources)
@@ -28,10 +27,10 @@ class Distributions(Job):
         return min(limit, self.costs.sum())
 
     def forward(self, at: Evaluation) -> Tensor:
-        walks = at.weight.new_zeros(len(self.sources), self.layout.num_nodes, dtype=self.dtype)
+        walks = at.weight.new_zeros(len(self.sources), self.layout.num_nodes, dtype=self.layout.dtype)
         for block in self.blocks:
             layers, place = self._search(block)
-            walks.view(-1).index_copy_(0, place, Walks(layers, at).log_mass()[:-1].exp_().to(self.dtype))
+            walks.view(-1).index_copy_(0, place, Walks(layers, at).log_mass()[:-1].exp_().to(walks.dtype))
             del layers, place  # or they would be held during the next search
         return walks
 

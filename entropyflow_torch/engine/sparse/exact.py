@@ -47,17 +47,10 @@ class _Plan:
 
 class ExactEntropy(Job):
     def __init__(
-        self,
-        layout: SparseLayout,
-        ends: np.ndarray,
-        divergence: str,
-        dtype: torch.dtype,
-        budget: int,
-        remedy: str,
-        uses: int,
+        self, layout: SparseLayout, ends: np.ndarray, divergence: str, budget: int, remedy: str, uses: int
     ) -> None:
         super().__init__(layout, uses)
-        self.ends, self.divergence, self.dtype = ends, divergence, dtype
+        self.ends, self.divergence, self.dtype = ends, divergence, layout.dtype
         self.sources = np.flatnonzero(np.bincount(ends.ravel())).astype(np.int32)
         self._lineups: dict[int, Lineup] = {}  # by component
         self._delay = np.zeros(layout.num_nodes, np.uint8)

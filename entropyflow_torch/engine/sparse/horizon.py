@@ -1,7 +1,5 @@
 """The entropy under a horizon: blocks of edges, each with the balls around its own ends."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import torch
 from scipy.sparse import csr_array, eye_array
@@ -11,22 +9,11 @@ from ..budget import split_by_cost
 from .job import Job, block_bytes
 from .layout import SparseLayout
 from .overlap import Overlap
-from .segments import bytes_of
 from .walk import Arithmetic, Evaluation, Walks
 
 BYTES_PER_LOOKUP = 150  # of a node of an edge's smaller ball
 BYTES_PER_EDGE = 600  # mostly for the runs of its larger ball
 SAMPLED_EDGES = 16
-
-
-@dataclass(frozen=True, eq=False)
-class _Plan:
-    overlap: Overlap
-    edges: Tensor  # positions in the result
-
-    @property
-    def nbytes(self) -> int:
-        return self.overlap.nbytes + bytes_of(self.edges)
 
 
 class HorizonEntropy(Job):
@@ -76,8 +63,8 @@ class HorizonEntropy(Job):
         entropy = at.weight.new_empty(self.ends.shape[1])
         for number, edges in enumerate(self._all_blocks()):
             plan = self.plan(number, self._make_plan, edges)
-            log_mass = Walks(plan.overlap.layers, at).log_mass()
-            entropy.index_copy_(0, plan.edges, plan.overlap.entropy(log_mass, at))
+            log_mass = Walks(plan.layers, at).log_mass()
+            entropy.index_copy_(0, plan.positions, plan.entropy(log_mass, at))
             del plan, log_mass  # or they would be held while the next plan is made
         return entropy.clamp_min_(0)  # rounding can take a divergence of 0 just below it
 
@@ -85,12 +72,12 @@ class HorizonEntropy(Job):
         for number, edges in enumerate(self._all_blocks()):
             self._differentiate(self.plan(number, self._make_plan, edges), at, gradient)
 
-    def _differentiate(self, plan: _Plan, at: Evaluation, gradient: Tensor) -> None:
-        walks = Walks(plan.overlap.layers, at)
+    def _differentiate(self, plan: Overlap, at: Evaluation, gradient: Tensor) -> None:
+        walks = Walks(plan.layers, at)
         with torch.enable_grad():
             log_mass = walks.log_mass().requires_grad_()
-            entropy = plan.overlap.entropy(log_mass, at)
-        (of_log_mass,) = torch.autograd.grad(entropy, log_mass, gradient.index_select(0, plan.edges).double())
+            entropy = plan.entropy(log_mass, at)
+        (of_log_mass,) = torch.autograd.grad(entropy, log_mass, gradient.index_select(0, plan.positions).double())
         walks.backward(of_log_mass[:-1])
 
     def _all_blocks(self) -> list[np.ndarray]:
@@ -116,10 +103,9 @@ class HorizonEntropy(Job):
             window = 2 * count
         return self._blocks
 
-    def _make_plan(self, edges: np.ndarray) -> _Plan:
+    def _make_plan(self, edges: np.ndarray) -> Overlap:
         ends = self.ends[:, edges]
-        overlap = Overlap(self.layout, ends, self.horizon, self.volume[np.unique(ends)].sum(), self.divergence)
-        return _Plan(overlap, self.layout.send(edges, torch.int64))
+        return Overlap(self.layout, edges, ends, self.horizon, self.volume[np.unique(ends)].sum(), self.divergence)
 
 
 def _earlier_edge(ends: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ class SparseLayout:
     """Arrays are on the host, and `arcs` is on the graph's device. All use the new numbers of the nodes."""
 
     def __init__(self, graph: Graph) -> None:
-        self.device = graph.weight.device
+        self.device, self.dtype = graph.weight.device, graph.weight.dtype
         self.num_nodes, self.num_edges = graph.num_nodes, graph.num_edges
         adjacency = graph.topology.matrix()
         labels = graph.topology.component

@@ -16,11 +16,14 @@ from .walk import NO_LOG_MASS, Evaluation
 
 
 class Overlap:
-    """The plan of a block of edges with these `ends` [2, edges]. `arcs` bounds the arcs of its search."""
+    """The plan of a block of `edges` with these `ends` [2, edges]. `arcs` bounds the arcs of its search."""
 
-    def __init__(self, layout: SparseLayout, ends: np.ndarray, horizon: int, arcs: float, divergence: str) -> None:
+    def __init__(
+        self, layout: SparseLayout, edges: np.ndarray, ends: np.ndarray, horizon: int, arcs: float, divergence: str
+    ) -> None:
         sources, rows = np.unique(ends, return_inverse=True)
         self.num_edges, self.divergence = ends.shape[1], divergence
+        self.positions = layout.send(edges, torch.int64)  # in the result
         self.layers, cell = search(layout, sources, horizon, arcs)
         width = table_width(layout, sources, horizon)
         cell, order = cell.sort()
@@ -38,7 +41,8 @@ class Overlap:
 
     @property
     def nbytes(self) -> int:
-        return self.layers.nbytes + bytes_of(self.pair_of_entry, self.edge, self.shared, self.run, self.run_owner)
+        held = self.positions, self.pair_of_entry, self.edge, self.shared, self.run, self.run_owner
+        return self.layers.nbytes + bytes_of(*held)
 
     def entropy(self, log_mass: Tensor, at: Evaluation) -> Tensor:
         """The entropy of the edges, from the `log_mass` of the pairs. Autograd can follow it."""
