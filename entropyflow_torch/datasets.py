@@ -62,9 +62,6 @@ def load(name: Name, data_folder: StrPath | None = None) -> NamedGraph:
         name: "karate" is built in. The files of the others come from `data_folder`, or else are downloaded once.
         data_folder: The default is the environment variable ENTROPYFLOW_DATA.
 
-    Returns:
-        The graph.
-
     Raises:
         DatasetUnavailable: If its files are not at hand and cannot be downloaded.
         ValueError: If no data set has that name.

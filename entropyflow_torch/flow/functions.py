@@ -128,16 +128,12 @@ def context_entropy(
 
     Args:
         graph, edge_weight, alpha, edges, weights_are, num_nodes, device, dtype, backend, max_memory: As in
-            `edge_entropy`.
-        horizon: As in `entropy_flow`, but at least 2.
+            `edge_entropy`, with the same errors.
+        horizon: As in `entropy_flow`, but at least 2: at 1, a bridge would get 0.
 
     Returns:
         The entropy in nats [edges], or [chosen] in the order of `edges`. It is 0 on self-loops, on the edge of
         a leaf, and where no third node is left.
-
-    Raises:
-        ValueError: If `horizon` is 1, at which a bridge would get 0, and wherever `edge_entropy` raises it.
-        MemoryBudgetError: If the work does not fit in `max_memory`.
 
     Examples:
         >>> two_triangles = torch.tensor([[0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5]])

@@ -1,4 +1,7 @@
-"""Figures, drawn with matplotlib. Each function takes `ax`, or starts a figure, and returns the axes."""
+"""Figures, drawn with matplotlib.
+
+Each function takes `ax`, or starts a figure, and returns the axes. An argument that does not fit raises `ValueError`.
+"""
 
 try:
     import matplotlib  # noqa: F401

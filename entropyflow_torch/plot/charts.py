@@ -31,10 +31,7 @@ def metrics_by_cutoff(sweep: SweepResult, *, ax: Axes | None = None) -> Axes:
     """Each score of a `surgery_sweep` against the cutoff, up to where the last communities have joined.
 
     Args:
-        sweep: What `surgery_sweep` returns.
-
-    Raises:
-        ValueError: If the sweep is of a `Batch`.
+        sweep: What `surgery_sweep` returns for one graph, not a `Batch`.
 
     Examples:
         >>> import entropyflow_torch as ef
@@ -74,9 +71,6 @@ def metrics_by_step(
         flow: What `ricci_flow` returns, or `entropy_flow` with `history=True`.
         cutoff_step: Space the cutoffs evenly, as the paper does with 0.01. The default is every distinct weight.
 
-    Raises:
-        ValueError: If the flow kept no history.
-
     Examples:
         >>> import entropyflow_torch as ef
         >>> club = ef.datasets.load("karate")
@@ -113,10 +107,7 @@ def weight_histogram(flow: FlowResult | RicciResult | Values, *, ax: Axes | None
     """The edges' weights before and after a flow.
 
     Args:
-        flow: A flow's result, which needs `history=True` to show the start, or any score for each edge.
-
-    Raises:
-        ValueError: If the scores are no vector of finite numbers.
+        flow: A flow's result, which needs `history=True` to show the start, or a finite score for each edge.
 
     Examples:
         >>> import entropyflow_torch as ef
@@ -132,11 +123,8 @@ def dendrogram(result: CommunityResult | np.ndarray, *, max_leaves: int = 40, ax
     """The hierarchy of a graph's nodes, with a dashed line across the branches that are its communities.
 
     Args:
-        result: What `detect_communities` returns, or a SciPy linkage matrix.
+        result: What `detect_communities` returns for one graph of two nodes or more, or a SciPy linkage matrix.
         max_leaves: How many branches to draw. One that holds several nodes shows their number in brackets.
-
-    Raises:
-        ValueError: If the result is of a `Batch`, or has fewer than two nodes.
 
     Examples:
         >>> import entropyflow_torch as ef

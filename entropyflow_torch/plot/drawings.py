@@ -30,13 +30,6 @@ _EDGE_COLOURS = LinearSegmentedColormap.from_list("edges", ["#DDDDDD", SKY, BLUE
 _SIGNED_COLOURS = LinearSegmentedColormap.from_list("signed", [VERMILION, "#DDDDDD", BLUE])
 _SHAPES = "osD^vP"
 _FIGURE_SIZE = (7, 5)
-_LEGEND_BELOW: Any = {
-    "loc": "upper center",
-    "bbox_to_anchor": (0.5, 0),
-    "ncols": 2,
-    "frameon": False,
-    "fontsize": "small",
-}
 
 Positions = Tensor | np.ndarray | Sequence[Sequence[float]] | Mapping[Any, Any]
 
@@ -117,9 +110,6 @@ def layout(graph: GraphLike, labels: CommunityResult | Labels) -> np.ndarray:
     Returns:
         The positions [nodes, 2].
 
-    Raises:
-        ValueError: If `labels` does not fit the graph.
-
     Examples:
         >>> layout(np.array([[0, 1], [1, 2]]), [0, 0, 1]).shape
         (3, 2)
@@ -144,9 +134,6 @@ def communities(
         pos: Positions [nodes, 2], or a dictionary by node name as NetworkX makes.
         names: Whether to write the nodes' names. The default is to do so on small graphs.
 
-    Raises:
-        ValueError: If `labels` or `pos` does not fit the graph.
-
     Examples:
         >>> ax = communities(np.array([[0, 1], [1, 2]]), [0, 0, 1])
     """
@@ -168,7 +155,7 @@ def communities(
     keys = [Line2D([], [], color=DARK, label=f"bridges ({is_bridge.sum():,}) between communities ({count:,})")]
     if (group >= coloured).any():
         keys.append(Line2D([], [], color=GREY, marker="o", linestyle="", label="in smaller communities, or none"))
-    ax.legend(handles=keys, **_LEGEND_BELOW)
+    _legend_below(ax, keys)
     return drawing.finish(ax, positions, names)
 
 
@@ -186,9 +173,6 @@ def edges(
         graph, pos, names: As in `communities`.
         values: A number for each of the graph's edges, or a flow's result. Positive values that span orders of
             magnitude get a logarithmic scale, and negative ones a colour of their own.
-
-    Raises:
-        ValueError: If `values` or `pos` does not fit the graph.
 
     Examples:
         >>> ax = edges(np.array([[0, 1], [1, 2]]), [0.5, 2.0])
@@ -228,9 +212,6 @@ def pruning(
         graph, pos, names: As in `communities`. For a graph of points, pass two of their coordinates as `pos`.
         result: What `prune` returned for this graph.
 
-    Raises:
-        ValueError: If `result` or `pos` does not fit the graph.
-
     Examples:
         >>> import networkx as nx, entropyflow_torch as ef
         >>> ax = pruning(graph := nx.barbell_graph(10, 0), ef.prune(graph))
@@ -248,7 +229,7 @@ def pruning(
     drawing.draw_nodes(ax, positions, color=SKY)
     kinds = (GREY, "kept", ~removed), (VERMILION, "removed", removed)
     keys = [Line2D([], [], color=colour, label=f"{word} ({chosen.sum():,})") for colour, word, chosen in kinds]
-    ax.legend(handles=keys, **_LEGEND_BELOW)
+    _legend_below(ax, keys)
     return drawing.finish(ax, positions, names)
 
 
@@ -269,9 +250,6 @@ def walk(
             their hops from the source, and other components are left out.
         source: A node's name, or its position if the graph has no names.
         edge_weight, alpha: As in `walk_distributions`.
-
-    Raises:
-        ValueError: If the graph has no such node.
 
     Examples:
         >>> ax = walk(np.array([[0, 1], [1, 2]]), 0)
@@ -294,6 +272,10 @@ def walk(
     ax.scatter(x, y, drawing.node_area + 120, facecolors="none", edgecolors=VERMILION, linewidths=2)
     ax.figure.colorbar(dots, ax=ax, shrink=0.7).set_label(f"mass of the walk from {source}", parse_math=False)
     return drawing.finish(ax, positions, names)
+
+
+def _legend_below(ax: Axes, keys: list[Line2D]) -> None:
+    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize="small")
 
 
 def _grouped(graph: Any, labels: Any) -> tuple[_Drawing, np.ndarray, int]:

@@ -94,15 +94,10 @@ def prune(
             stays connected, as Isomap needs.
         weights_are: With "distance", a weight of 0 is an edge between repeated points, which stays. With
             "strength", a stored 0 is no edge. The default is "strength", with a warning where the choice matters.
-        num_nodes, backend, max_memory: As in `entropy_flow`.
+        num_nodes, backend, max_memory: As in `entropy_flow`, with the same errors.
 
     Returns:
         The pruned graph, a mask over the caller's edges, their scores, and the edges that went.
-
-    Raises:
-        TypeError: If `graph` is no graph.
-        ValueError: If a weight or an option is not valid.
-        MemoryBudgetError: If the scores cannot be computed within `max_memory`.
 
     Examples:
         >>> import networkx as nx
