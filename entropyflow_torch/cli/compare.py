@@ -6,6 +6,7 @@ import sys
 from contextlib import nullcontext
 from typing import Any
 
+from ..io.atomic import atomic_write, check_writable
 from .config import Group, Setting, suggestion
 from .console import format_table, note, shows_progress
 from .graph_job import STANDARD_STREAM, add_graph_parser, graph_job
@@ -17,10 +18,7 @@ METHODS = (
     *("dorf", "ndorf", "ndsrf", "rho", "rhon", "one_evol"),
     *("girvan_newman", "greedy_modularity", "label_propagation", "louvain"),
 )
-_FLOWS = Group(
-    "the flows",
-    tuple(setting for setting in FLOW.settings if setting.name in ("steps", "step_size", "horizon", "max_memory")),
-)
+_FLOWS = Group("the flows", FLOW.only("steps", "step_size", "horizon", "max_memory"))
 _CHOICE = Group("methods", (Setting("methods", str, f"some of {', '.join(METHODS)}", "NAME,NAME"), WEIGHTS_ARE))
 _COLUMNS = {"communities": ",", "modularity": "z.3f", "ari": "z.3f", "nmi": "z.3f", "seconds": ".3g", "protocol": ""}
 _NOTES = (
@@ -76,16 +74,12 @@ def _chosen_methods(text: str | None) -> list[str]:
 
 
 def _check_table_path(path: str) -> None:
-    from ..io.atomic import check_writable
-
     check_writable(path)
     if not path.lower().endswith(".csv"):
         raise ValueError(f"{path}: the table's name must end in .csv; --json prints it as JSON")
 
 
 def _write_table(path: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
-    from ..io.atomic import atomic_write
-
     with nullcontext(sys.stdout) if path == STANDARD_STREAM else atomic_write(path) as file:
         csv.writer(file, lineterminator="\n").writerows([columns, *(map(row.get, columns) for row in rows)])
 

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..io.atomic import atomic_write, check_writable
 from .config import Group
 from .console import format_table, note, print_result
 from .settings import DEVICE, add_settings, chosen_settings, flow_arguments
@@ -66,8 +67,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _prepare_folder(folder: Path) -> None:
-    from ..io.atomic import check_writable
-
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"--output {folder} is not a folder")
     folder.mkdir(parents=True, exist_ok=True)
@@ -76,8 +75,6 @@ def _prepare_folder(folder: Path) -> None:
 
 
 def _write_folder(folder: Path, subjects: list["Subject"], tables: list["Table"], missing: dict[str, str]) -> list[str]:
-    from ..io.atomic import atomic_write
-
     for name, table in zip(TABLES, tables, strict=True):
         with atomic_write(folder / name) as file:
             csv.writer(file, lineterminator="\n").writerows([table.header, *table.rows])

@@ -6,21 +6,11 @@ from typing import TYPE_CHECKING, Any
 from .options import FORMATS, OUTPUT_FORMATS, ReadOptions
 
 if TYPE_CHECKING:
-    from .formats import is_graph_file
-    from .labels import read_labels
-    from .reading import read_graph
-    from .writing import check_output, write_graph
-
-__all__ = [
-    "FORMATS",
-    "OUTPUT_FORMATS",
-    "ReadOptions",
-    "check_output",
-    "is_graph_file",
-    "read_graph",
-    "read_labels",
-    "write_graph",
-]
+    from .formats import is_graph_file as is_graph_file
+    from .labels import read_labels as read_labels
+    from .reading import read_graph as read_graph
+    from .writing import check_output as check_output
+    from .writing import write_graph as write_graph
 
 # These load on first use, because the command's --help needs the options and must not wait for torch.
 _MODULE_OF = {
@@ -30,6 +20,7 @@ _MODULE_OF = {
     "read_labels": "labels",
     "write_graph": "writing",
 }
+__all__ = ["FORMATS", "OUTPUT_FORMATS", "ReadOptions", *_MODULE_OF]
 
 if not TYPE_CHECKING:
 

@@ -122,11 +122,8 @@ def read_adjacency_list(text: str, options: ReadOptions, report: Report) -> Pars
         lists = [(*filter(str.strip, f"{row[0]} ".split(": ", 1)), *row[1:]) or row for row in lists]
     if any(re.match(r"\s*\([^)]*$", row[0]) for row in lists[:200]):
         raise ValueError("the delimiter splits names in brackets; put them in double quotes, or separate them by tabs")
-    if (
-        start := 0
-        if options.header is False or not lists
-        else max(_header_rows(lists, table.delimiter), bool(options.header))
-    ):
+    may_have_header = lists and options.header is not False
+    if may_have_header and (start := max(_header_rows(lists, table.delimiter), bool(options.header))):
         advice = "" if options.header or is_number(lists[-1][0]) else "if it lists neighbours, pass --no-header"
         report.remark(f"line {table.lines[start - 1]} read as a header", advice)
         # For a missing pick R writes NA and people a dash or 0, and pandas writes the others as decimals.

@@ -53,7 +53,8 @@ class Subject:
 
     @property
     def title(self) -> str:
-        return self.network.marked_title if self.has_ricci_weights else f"{self.network.title} (unit weights)"
+        mark = " (unit weights)" if not self.has_ricci_weights else " (stand-in)" if self.network.stand_in else ""
+        return self.network.title + mark
 
     @property
     def sweep_options(self) -> dict[str, Any]:

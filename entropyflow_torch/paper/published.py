@@ -35,10 +35,6 @@ class Network:
     def ricci_name(self) -> Name:
         return cast(Name, f"{self.unit_name}-ricci")
 
-    @property
-    def marked_title(self) -> str:
-        return f"{self.title} (stand-in)" if self.stand_in else self.title
-
 
 NETWORKS = (
     Network("Karate", 30, 0.1, (0.38, 0.49, 0.67), (0.77, 0.68, 0.84), trimmed_share=0),
