@@ -8,6 +8,7 @@ from types import ModuleType
 
 MOVED = {
     "batch": "jobs.batch",  # with all its modules
+    "cli.reading": "cli.settings",
     "compiled": "native.compiled",
     "config": "cli.config",
     "convert": "graph.convert",

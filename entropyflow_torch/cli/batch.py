@@ -5,12 +5,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..io.options import OUTPUT_FORMATS
+from ..io.options import OUTPUT_FORMATS, ReadOptions
 from .config import Group, Setting
 from .console import note, print_result, shows_progress
 from .graph_job import command_ranks
-from .reading import READING
-from .settings import LABELS, TENSORS, add_settings, chosen_settings, flow_arguments, heeded
+from .settings import LABELS, READING, TENSORS, add_settings, chosen_settings, flow_arguments, heeded
 from .tasks import TASKS
 
 if TYPE_CHECKING:
@@ -54,7 +53,6 @@ def run(args: argparse.Namespace) -> int:
     if os.path.isdir(labels := values.get("labels", "")):
         raise ValueError(f"--labels {labels} is a folder; say how its files are named, as in '{labels}/{{name}}.csv'")
     with command_ranks() as ranks:
-        from ..io import ReadOptions
         from ..jobs.batch import BatchSettings, run_batch
 
         task, reading = TASKS[name].task(values), ReadOptions(**READING.of(values))

@@ -2,16 +2,13 @@
 
 import argparse
 import csv
-import sys
-from contextlib import nullcontext
 from typing import Any
 
-from ..io.atomic import atomic_write, check_writable
+from ..io.atomic import check_writable
 from .config import Group, Setting, suggestion
 from .console import format_table, note, shows_progress
-from .graph_job import STANDARD_STREAM, add_graph_parser, graph_job
-from .reading import READING
-from .settings import FLOW, LABELS, WEIGHTS_ARE, add_settings
+from .graph_job import add_graph_parser, graph_job
+from .settings import FLOW, LABELS, READING, WEIGHTS_ARE, add_settings
 
 METHODS = (
     *("entropy_flow", "context_flow", "refined"),
@@ -60,7 +57,9 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"no method could run; {methods[0]}: {rows[0]['skipped']}")
         columns = [name for name in _COLUMNS if labels is not None or name not in ("ari", "nmi")]
         if args.output:
-            _write_table(args.output, rows, ["method", *columns, "skipped"])
+            header = ["method", *columns, "skipped"]
+            with job.open_output() as file:
+                csv.writer(file, lineterminator="\n").writerows([header, *(map(row.get, header) for row in rows)])
         job.report(graph, {"rows": rows}, _describe(rows, columns))
     return 0
 
@@ -77,11 +76,6 @@ def _check_table_path(path: str) -> None:
     check_writable(path)
     if not path.lower().endswith(".csv"):
         raise ValueError(f"{path}: the table's name must end in .csv; --json prints it as JSON")
-
-
-def _write_table(path: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
-    with nullcontext(sys.stdout) if path == STANDARD_STREAM else atomic_write(path) as file:
-        csv.writer(file, lineterminator="\n").writerows([columns, *(map(row.get, columns) for row in rows)])
 
 
 def _describe(rows: list[dict[str, Any]], columns: list[str]) -> str:

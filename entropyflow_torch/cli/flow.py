@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .console import format_table, printable
 from .graph_job import add_graph_parser, graph_job
-from .reading import READING
-from .settings import CHECKPOINT, add_settings
+from .settings import CHECKPOINT, READING, add_settings
 from .tasks import TASKS
 
 if TYPE_CHECKING:

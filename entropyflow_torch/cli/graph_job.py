@@ -8,17 +8,18 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
+from .. import io
+from ..io.atomic import atomic_write
 from ..io.options import ReadOptions, suffix_of
 from ..options import WeightMeaning
 from .config import suggestion
 from .console import note, print_result, shows_progress
-from .reading import READING
-from .settings import TENSORS, chosen_settings, flow_arguments
+from .settings import READING, TENSORS, chosen_settings, flow_arguments
 from .tasks import TASKS
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ class GraphJob:
 
     def read_labels(self, graph: "NamedGraph") -> "Tensor | None":
         """The known groups [nodes] that the user named, or else those of a data set."""
-        from .. import datasets, io
+        from .. import datasets
 
         source = self.settings.get("labels", datasets.LABELS if self._is_data_set() else None)
         if source is None:
@@ -141,6 +142,9 @@ class GraphJob:
         known = labels[labels >= 0]
         note(f"labels from {source}: {len(known):,} of {len(labels):,} nodes in {len(known.unique()):,} groups")
         return labels
+
+    def open_output(self) -> AbstractContextManager[IO[str]]:
+        return nullcontext(sys.stdout) if self.args.output == STANDARD_STREAM else atomic_write(self.args.output)
 
     def report(self, graph: "NamedGraph", facts: Mapping[str, Any], text: str) -> None:
         from ..graph.source import read

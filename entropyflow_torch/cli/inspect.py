@@ -4,8 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from .console import format_table, note, print_result, printable
-from .reading import READING
-from .settings import add_settings, chosen_settings
+from .settings import READING, add_settings, chosen_settings
 
 if TYPE_CHECKING:
     from ..graph import NamedGraph

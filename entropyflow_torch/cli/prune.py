@@ -3,10 +3,10 @@
 import argparse
 from typing import Any
 
+from .. import io
 from .console import format_table, printable
 from .graph_job import add_graph_parser, graph_job
-from .reading import READING
-from .settings import add_settings
+from .settings import READING, add_settings
 from .tasks import TASKS
 
 SHOWN_EDGES = 10
@@ -25,8 +25,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with graph_job(args) as job:
-        from .. import io
-
         task = job.task("prune")
         job.check_outputs(io.check_output)
         if not job.ranks.is_first:

@@ -1,16 +1,15 @@
 """`entropyflow sweep`: run the flow, then score the paper's surgery at every cutoff."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
+from ..io.atomic import check_writable
 from ..options import check_between
 from .config import Group, Setting
 from .console import format_table, to_json
-from .graph_job import STANDARD_STREAM, add_graph_parser, graph_job
-from .reading import READING
-from .settings import CHECKPOINT, FLOW, LABELS, TENSORS, WEIGHTS_ARE, add_settings
+from .graph_job import add_graph_parser, graph_job
+from .settings import CHECKPOINT, FLOW, LABELS, READING, TENSORS, WEIGHTS_ARE, add_settings
 
 Table = dict[str, list[float]]  # by column; pandas would take longer to import than most sweeps take
 
@@ -52,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
         scores = ("num_communities", "modularity", "cut_modularity", *(() if known is None else ("ari", "nmi")))
         table = {"cutoff": sweep.cutoffs.tolist()} | {name: getattr(sweep, name).tolist() for name in scores}
         if args.output:
-            _write_table(args.output, table, flow.entropy_kind)
+            with job.open_output() as file:
+                file.write(_as_text(table, Path(args.output).suffix.lower(), flow.entropy_kind))
         if args.plot:
             from .. import plot
             from ..plot.saving import saved_figure
@@ -86,24 +86,13 @@ def _describe_best(best: dict[str, dict[str, Any]], titles: dict[str, str]) -> s
 
 
 def _check_table_path(path: str) -> None:
-    from ..io.atomic import check_writable
-
     check_writable(path)
     if Path(path).suffix.lower() not in (".csv", ".tsv", ".json"):
         raise ValueError(f"{path}: the name of a sweep's table must end in .csv, .tsv or .json")
 
 
-def _write_table(path: str, table: Table, entropy_kind: str) -> None:
-    from ..io.atomic import atomic_write
-
-    suffix = Path(path).suffix.lower()
+def _as_text(table: Table, suffix: str, entropy_kind: str) -> str:
     if suffix == ".json":
-        text = to_json({"version": 1, "entropy_kind": entropy_kind, "sweep": _rows(table)}) + "\n"
-    else:
-        delimiter = "\t" if suffix == ".tsv" else ","
-        text = "".join(delimiter.join(map(str, row)) + "\n" for row in (table, *zip(*table.values(), strict=True)))
-    if path == STANDARD_STREAM:
-        sys.stdout.write(text)
-        return
-    with atomic_write(path) as file:
-        file.write(text)
+        return to_json({"version": 1, "entropy_kind": entropy_kind, "sweep": _rows(table)}) + "\n"
+    delimiter = "\t" if suffix == ".tsv" else ","
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in (table, *zip(*table.values(), strict=True)))

@@ -27,7 +27,7 @@ class WriteError(OSError):
 
 def check_writable(path: StrPath) -> None:
     """Raise now the `OSError` that writing `path` would raise after a long computation."""
-    with _naming(path):
+    with naming_errors(path):
         target = _target(path)
         if target is not None:
             if target.exists() and not _replaced(target, target):
@@ -50,7 +50,7 @@ def atomic_write(path: StrPath, mode: str = "w") -> Iterator[IO[Any]]:
     if mode not in ("w", "wb"):
         raise ValueError(f"mode must be 'w' or 'wb'; got {mode!r}")
     text: dict[str, Any] = {"encoding": "utf-8", "newline": ""} if mode == "w" else {}
-    with _naming(path):
+    with naming_errors(path):
         target = _target(path)
         if target is None:
             with open(path, mode, **text) as file:
@@ -112,7 +112,8 @@ def _temporary_beside(target: Path) -> Path:
 
 
 @contextmanager
-def _naming(path: StrPath) -> Iterator[None]:
+def naming_errors(path: StrPath) -> Iterator[None]:
+    """Raise the system's errors in the block as a `WriteError` about `path`."""
     try:
         yield
     except OSError as error:

@@ -100,12 +100,7 @@ def communities_job(
         **flow_options: As in `detect_communities`: "refined" uses a flow only if they describe one.
 
     Returns:
-        What `detect_communities` returns for the same arguments.
-
-    Raises:
-        ValueError: Wherever `detect_communities` or `flow_job` raises it.
-        OSError: If the checkpoint cannot be written.
-        RankError: If another rank fails or dies.
+        What `detect_communities` returns for the same arguments. Errors are those of it and of `flow_job`.
 
     Examples:
         >>> from tempfile import TemporaryDirectory

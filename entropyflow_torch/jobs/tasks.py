@@ -10,14 +10,13 @@ from torch import Tensor
 from ..communities import CommunityOptions
 from ..communities.cautions import cautions
 from ..flow import FlowResult
-from ..graph import Graph
 from ..graph.notices import COMMAND
 from ..graph.source import Source
 from ..io.atomic import StrPath
 from ..io.content import beside
 from ..io.writing import DELIMITERS, write_graph
 from ..options import FlowOptions, WeightMeaning
-from ..pruning.functions import HORIZON, OF_WEIGHTS, check_share, judge
+from ..pruning.functions import HORIZON, OF_WEIGHTS, check_share, judge, new_components
 from .one_graph import communities_of
 from .runner import Running, final_state
 
@@ -120,6 +119,7 @@ class Flow(Task):
 class Communities(Task):
     name = "communities"
     summary_columns = ("communities", "modularity", "weak_structure", *Flow.summary_columns)
+    by_node = True
 
     detector: CommunityOptions = field(default_factory=CommunityOptions)
 
@@ -132,10 +132,6 @@ class Communities(Task):
     def entropy(self) -> str | None:
         """A format that holds edges needs a flow to fill them in, even if the communities use none."""
         return self.flow.entropy if self.detector.use_flow or self.output_format not in DELIMITERS else None
-
-    @property
-    def by_node(self) -> bool:
-        return True
 
     def settings(self) -> dict[str, Any]:
         settings = super().settings()
@@ -181,10 +177,8 @@ class Prune(Task):
         return Answer({}, of_edges, result=(stays, score))
 
     def facts(self, source: Source, answer: Answer) -> dict[str, Any]:
-        whole, stays = source.graph, _per_edge(source, answer.of_edges["prune_keep"]).bool()
-        rest = Graph(whole.num_nodes, whole.edge_index[:, stays], whole.weight[stays])
-        before, after = (int(graph.topology.component.max(initial=0)) for graph in (whole, rest))
-        return {"removed": whole.num_edges - rest.num_edges, "new_components": after - before}
+        stays = _per_edge(source, answer.of_edges["prune_keep"]).bool()
+        return {"removed": int((~stays).sum()), "new_components": new_components(source.graph, stays)}
 
     def write(self, path: StrPath, source: Source, answer: Answer, weight_attribute: str | None) -> None:
         """The input's own columns. A new one called `weight` would be read as strengths by the next command."""

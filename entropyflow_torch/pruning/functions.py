@@ -118,9 +118,8 @@ def prune(
     stays, score = judge(given, options, share, split)
     whole, keep = given.graph, given.spread(stays, True)
     removed = whole.edge_index[:, ~stays][:, score[~stays].argsort(descending=True, stable=True)]
-    parts = _count_components(whole, stays) - _count_components(whole, slice(None)) if removed.numel() else 0
     listed = given.node_names, given.listing.edge_index
-    return PruneResult(given.without(keep), keep, given.spread(score), removed, parts, *listed)
+    return PruneResult(given.without(keep), keep, given.spread(score), removed, new_components(whole, stays), *listed)
 
 
 def check_share(share: float | None) -> None:
@@ -144,6 +143,7 @@ def judge(given: Source, options: FlowOptions, share: float | None, split: bool)
     return stays, score
 
 
-def _count_components(graph: Graph, edges: Tensor | slice) -> int:
-    part = Graph(graph.num_nodes, graph.edge_index[:, edges], graph.weight[edges])
-    return int(part.topology.component.max()) + 1
+def new_components(whole: Graph, stays: Tensor) -> int:
+    """How many more components there are with only the edges that stay [edges]."""
+    rest = whole if stays.all() else Graph(whole.num_nodes, whole.edge_index[:, stays], whole.weight[stays])
+    return int(rest.topology.component.max(initial=0) - whole.topology.component.max(initial=0))

@@ -8,7 +8,7 @@ import pytest
 from entropyflow_torch import io, options
 from entropyflow_torch.cli import settings
 from entropyflow_torch.cli.config import MAX_CONFIG_BYTES, read_config
-from entropyflow_torch.cli.reading import READING
+from entropyflow_torch.cli.settings import READING
 from entropyflow_torch.communities import METHODS, CommunityOptions
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -19,7 +19,7 @@ from filelock import SoftFileLease, Timeout, lock_descriptor
 
 from ... import __version__
 from ...distributed import Ranks
-from ...io.atomic import StrPath, WriteError, atomic_write, is_temporary
+from ...io.atomic import StrPath, WriteError, atomic_write, is_temporary, naming_errors
 from .records import Record, file_digest
 
 FORMAT_VERSION = 2  # version 1 does not name its entropy, which is the paper's
@@ -53,7 +53,7 @@ class OutputFolder:
         busy = ValueError(f"another batch job is writing to {self.path}; wait or name another folder")
         lease = SoftFileLease(self.state / "lease", lease_duration=LEASE_SECONDS)
         with ExitStack() as held:
-            with _writing(self.path):
+            with naming_errors(self.path):
                 self.state.mkdir(parents=True, exist_ok=True)
                 lock = held.enter_context(open(self.state / "lock", "ab"))
                 with suppress(OSError):
@@ -74,7 +74,7 @@ class OutputFolder:
         """Mark the folder as this job's. It finds a full disk, or ranks that see different folders, before any work."""
         token = secrets.token_hex(8)
         if ranks.is_first:
-            with _writing(self.path):
+            with naming_errors(self.path):
                 (self.state / "token").write_bytes(token.encode())
         self._token = ranks.exchange(token)[0]
         if not self._is_stamped():
@@ -107,7 +107,7 @@ class OutputFolder:
             journal.unlink()
 
     def enter(self, record: Record, rank: int) -> None:
-        with _writing(self.path), open(self.state / f"journal-{rank}.jsonl", "a", encoding="ascii") as journal:
+        with naming_errors(self.path), open(self.state / f"journal-{rank}.jsonl", "a", encoding="ascii") as journal:
             journal.write(_line(record))
 
     def is_intact(self, record: Record) -> bool:
@@ -173,11 +173,3 @@ class OutputFolder:
 
 def _line(record: Record) -> str:
     return json.dumps({"version": FORMAT_VERSION, **vars(record)}) + "\n"
-
-
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise WriteError(error.errno, error.strerror, os.fspath(folder)) from error
