@@ -48,12 +48,13 @@ def positions(values: Values | int, name: str, count: int, item: str) -> Tensor:
 
 def _with_pairs_as_columns(given: Source, edges: Any) -> Any:
     """`edges`, but as positions [2, chosen] if it lists pairs."""
-    if hasattr(edges, "dtype") or not isinstance(edges, Iterable):
+    if hasattr(edges, "__array__") or not isinstance(edges, Iterable):
         return edges
     pairs, names = list(edges), given.node_names
+    has_tuples = any(isinstance(item, tuple) for item in pairs)
 
     def is_pair(item: Any) -> bool:  # lists of numbers are the rows of an edge_index
-        is_list = isinstance(item, list) and any(isinstance(end, str) for end in item)
+        is_list = isinstance(item, list) and (has_tuples or any(isinstance(end, str) for end in item))
         return (is_list or isinstance(item, tuple)) and len(item) == 2
 
     if not pairs or not all(map(is_pair, pairs)):

@@ -42,6 +42,7 @@ class EdgeResult(Summarised):
 
     def _of(self, source: Source) -> Self:
         object.__setattr__(self, "_input", source.form and source.form.original)
+        vars(self)["_num_nodes"] = source.graph.num_nodes
         return self
 
     @cached_property
@@ -52,7 +53,7 @@ class EdgeResult(Summarised):
         """
         graph, weight = getattr(self, "_input", None), self.edge_weight.detach()
         if graph is None:
-            count = int(self.edge_index.max()) + 1 if len(weight) else 0
+            count = getattr(self, "_num_nodes", int(self.edge_index.max()) + 1 if len(weight) else 0)
             graph = NamedGraph(self.node_names or range(count), self.edge_index.cpu())
         return self._source(graph).form.weighted({"weight": weight, **self._of_edges()})
 
@@ -73,6 +74,16 @@ class EdgeResult(Summarised):
         """One row for each edge: `source`, `target`, `weight`, and `entropy` or `curvature`."""
         columns = {"weight": self.edge_weight, self._measure: getattr(self, self._measure)}
         return edge_frame(self.edge_index, self.node_names, columns)
+
+    def _lengths_on(self, edge_index: Tensor) -> Tensor:
+        """`edge_weight`, if `edge_index` lists the same edges in the same order, however it numbers the nodes."""
+        own = self.edge_index.to(edge_index.device)
+        if own.shape == edge_index.shape and not torch.equal(own, edge_index):
+            ends = torch.stack([own.flatten(), edge_index.flatten()])
+            is_renumbered = ends.unique(dim=1).size(1) == len(ends[0].unique()) == len(ends[1].unique())
+            if not (is_renumbered or torch.equal(own.sort(0).values, edge_index.sort(0).values)):
+                raise ValueError("the flow's result is from a graph with other edges, or with these in another order")
+        return self.edge_weight
 
     def _annotate(self, graph: Any, of_nodes: Mapping[str, Tensor]) -> None:
         source, of_edges = self._source(graph), self._of_edges()

@@ -52,10 +52,21 @@ def merge(
         merged, dtype, notices = None, dtype or torch.float32, list[Notice]()
     else:
         merged, dtype, notices = _merge_weights(listing, weight, edge_index, edge_of_listing, dtype)
+    notices += added_lengths(listing, edge_of_listing, edge_index.size(1)) if weights_are == "distance" else []
     working_type = torch.float64 if dtype == torch.float64 else torch.float32
     merged = index.new_ones(edge_index.size(1), dtype=working_type) if merged is None else merged.to(working_type)
     graph = Graph(nodes, edge_index, merged, listing.batch, listing.num_graphs)
     return graph, listing, edge_of_listing, dtype, was_zero, has_loops, notices
+
+
+def added_lengths(listing: Listing, edge_of_listing: Tensor, edges: int) -> list[Notice]:
+    """Repeats add up, which suits strengths: a second road would move two towns apart."""
+    source, target = listing.edge_index
+    if listing.weight is None:
+        return []
+    repeated = int((group_sizes(2 * edge_of_listing + (source > target), 2 * edges + 2)[:-2] > 1).sum())
+    text = f"the lengths of {repeated} repeated edge(s) were added up; to take the shortest, list each edge once"
+    return [Notice("averaged weights", text)] if repeated else []
 
 
 def checked_lengths(listing: Listing, values: Tensor, name: str, was_zero: Tensor | None, any_sign: bool) -> Tensor:

@@ -1,4 +1,4 @@
-"""The distinct undirected edges of a listing: in one compiled call on the CPU, and by sorting on a GPU."""
+"""The distinct undirected edges of a listing: in one compiled call, or by sorting if it is large or on a GPU."""
 
 from typing import Any
 
@@ -8,13 +8,15 @@ from torch import Tensor
 
 from ..native.intrinsics import at, kernel
 
+_MOST_COUNTED = 2**21  # listings and nodes; beyond the caches a sort on all threads is quicker
+
 
 def distinct_edges(listed: Tensor, num_nodes: int, is_void: Tensor | None) -> tuple[Tensor, Tensor, bool] | None:
     """The edges [2, edges] as a `Graph` holds them, each listing's edge [listings], and whether any is no edge.
 
     Self-loops and the listings in `is_void` get the number of edges. None if a node is out of range.
     """
-    if listed.device.type != "cpu":
+    if listed.device.type != "cpu" or listed.size(1) + num_nodes > _MOST_COUNTED:
         return _by_sorting(listed, num_nodes, is_void)
     count, void = listed.size(1), np.empty(0, bool) if is_void is None else is_void.numpy()
     ends, edge_of_listing = np.empty(2 * count, np.int64), np.empty(count, np.int64)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from .listing import as_tensor, is_instance
 from .model import Values
+from .notices import warn_caller
 
 Labels: TypeAlias = Values | Sequence[str] | str | Mapping[Any, Hashable] | Iterable[Set[Any]]
 """A label for each node, the name of the nodes' attribute that holds them, a dict from nodes, or a list of sets."""
@@ -16,16 +17,22 @@ Labels: TypeAlias = Values | Sequence[str] | str | Mapping[Any, Hashable] | Iter
 
 def number_labels(labels: Any, names: Sequence[Hashable]) -> Tensor:
     """The group [nodes] of each of the nodes with these `names`, negative for an unlabelled one."""
-    if is_instance(labels, "pandas", "Series") and list(labels.index) != list(range(len(labels))):
-        index, nodes = set(labels.index), set(names)
-        labels = labels.to_dict() if index <= nodes or nodes <= index else labels
+    if is_instance(labels, "pandas", "Series") and (index := list(labels.index)) != list(names):
+        if index != list(range(len(index))):
+            labels = labels.to_dict() if set(index) <= set(names) or set(names) <= set(index) else labels
+        elif set(index) == set(names):
+            warn_caller("labels was read in the order of the graph's nodes; to go by its index, pass labels.to_dict()")
     if not isinstance(labels, Tensor | Mapping) and isinstance(labels, Iterable):
         labels = labels if isinstance(labels, np.ndarray) and labels.dtype.kind in "biufc" else list(labels)
         if len(labels) and isinstance(labels[0], Set):
             groups, labels = labels, {node: number for number, group in enumerate(labels) for node in group}
             if shared := [node for number, group in enumerate(groups) for node in group if labels[node] != number]:
                 raise ValueError(f"labels puts node {shared[0]!r} in several sets; give each node at most one")
+        elif len(labels) and all(isinstance(item, tuple) and len(item) == 2 for item in labels):
+            labels = dict(labels) if len(dict(labels)) == len(labels) else labels  # as from graph.nodes(data=...)
     if isinstance(labels, Mapping):
+        if (unknown := labels.keys() - set(names)) and 0 < len(labels) - len(unknown) < len(names):
+            warn_caller(f"labels names {len(unknown)} that are no nodes, such as {unknown.pop()!r}, and omits others")
         labels = [labels.get(name) for name in names]
     if isinstance(labels, list) and not all(
         isinstance(label, Real | list | Tensor) and _is_label(label) for label in labels

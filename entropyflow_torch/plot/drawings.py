@@ -21,7 +21,7 @@ from ..graph.labels import Labels
 from ..graph.source import Source, read
 from ..pruning import PruneResult
 from .positions import MAX_DISCS, MAX_SPRING_NODES, disc_positions, ring_positions, spring_positions
-from .style import BLUE, COLOURS, DARK, GREY, SKY, VERMILION, as_array, axes_or_new, scale_for
+from .style import BLUE, COLOURS, DARK, GREY, SKY, VERMILION, as_array, as_scores, axes_or_new, scale_for
 
 MAX_NAMED_NODES = 60
 MAX_DRAWN_EDGES = 20_000  # of each kind; more would only be slower, and a solid blot
@@ -178,8 +178,8 @@ def edges(
         >>> ax = edges(np.array([[0, 1], [1, 2]]), [0.5, 2.0])
     """
     drawing = _Drawing.of(graph)
-    ends = as_array(drawing.source.listing.edge_index)
-    shown = as_array(values.edge_weight if isinstance(values, EdgeResult) else values).astype(float)
+    listed = drawing.source.listing.edge_index
+    ends, shown = as_array(listed), as_scores(values._lengths_on(listed) if isinstance(values, EdgeResult) else values)
     if shown.shape != ends.shape[1:]:
         raise ValueError(f"values must hold one number for each of the {ends.shape[1]} edges; got shape {shown.shape}")
     positions = drawing.positions(pos)

@@ -11,6 +11,7 @@ from tqdm.auto import trange
 
 from ..flow.result import EdgeResult
 from ..graph import GraphLike, Values
+from ..graph.convert import added_lengths
 from ..graph.notices import warn_caller
 from ..graph.source import read
 from ..options import check_between, check_count
@@ -124,6 +125,8 @@ def ricci_flow(
     check_count("steps", steps, 0)
     check_between("step_size", step_size, 0)
     given = read(graph, edge_weight, num_nodes=num_nodes, dtype=torch.float64).warn()
+    for notice in added_lengths(given.listing, given.edge_of_listing, given.graph.num_edges):
+        warn_caller(notice.text)
     if given.was_zero is not None and (given.was_zero & given.listing.edge_index.diff(dim=0)[0].bool()).any():
         warn_caller("the matrix's stored zeros were read as no edge; give repeated points a small positive distance")
     flow = RicciFlow(given.graph, rule, max_memory)

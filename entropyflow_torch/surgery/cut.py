@@ -57,16 +57,21 @@ def merge_ties(values: Tensor, graph_of_value: Tensor) -> Tensor:
     return torch.empty_like(values).scatter_(0, order, least)
 
 
+def parts_ties(ordered: Tensor, graph: Tensor) -> Tensor:
+    """Whether a cut just above each value would part it from one that differs by rounding alone."""
+    return _ties(ordered, graph, _TRANSFORM_ROUNDING)[1] != ordered
+
+
 def _ties(ordered: Tensor, graph: Tensor, rounding: float) -> tuple[Tensor, Tensor]:
     """The least and the greatest of the values that each ties with. They are sorted within each graph."""
     starts_run = torch.ones_like(ordered, dtype=torch.bool)
-    starts_run[1:] = (ordered.diff() > rounding * ordered[1:]) | (graph.diff() != 0)
+    starts_run[1:] = (ordered.diff().abs() > rounding * ordered[1:].abs()) | (graph.diff() != 0)
     run = starts_run.cumsum(0) - 1
     least, greatest = (
         ordered.scatter_reduce(0, run, ordered, end, include_self=False)[run] for end in ("amin", "amax")
     )
     # On a large graph distinct values lie close enough to form long runs, which are no ties.
-    is_tie = greatest - least <= 10 * rounding * greatest
+    is_tie = greatest - least <= 10 * rounding * greatest.abs()
     return torch.where(is_tie, least, ordered), torch.where(is_tie, greatest, ordered)
 
 

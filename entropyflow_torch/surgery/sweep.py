@@ -18,7 +18,7 @@ from ..graph.source import Source, read
 from ..graph.strengths import as_strengths
 from ..options import WeightMeaning
 from . import metrics
-from .cut import check_cutoffs, partition_at
+from .cut import check_cutoffs, partition_at, parts_ties
 from .merges import Merges
 
 if TYPE_CHECKING:
@@ -57,13 +57,15 @@ class SweepResult(Summarised):
     def partition(self, cutoff: float | Tensor | None = None) -> Tensor:
         """The community of each node [nodes] at any cutoff, or at one for each graph of a `Batch`.
 
-        The default is the highest cutoff of best `modularity`. Communities are numbered from 0 in the order of their
-        first nodes, on through a whole `Batch`.
+        The default is the highest cutoff of best `modularity` that parts no weights that differ by rounding alone.
+        Communities are numbered from 0 in the order of their first nodes, on through a whole `Batch`.
         """
         if cutoff is None:
             graph = torch.zeros_like(self.num_communities) if self.batch is None else self.batch
-            graphs = len(self._merges.first_level)
-            is_best = self.modularity >= group_max(self.modularity, graph, graphs)[graph] - 1e-12
+            merges, graphs = self._merges, len(self._merges.first_level)
+            is_false = parts_ties(_unranked(merges.weight, self._scores), merges.graph_of_level)
+            quality = self.modularity - 2 * is_false[merges.levels_at(graph, _ranked(self.cutoffs, self._scores))]
+            is_best = quality >= group_max(quality, graph, graphs)[graph] - 1e-12
             cutoff = group_max(self.cutoffs.where(is_best, -torch.inf), graph, graphs)
         return partition_at(self._merges, _ranked(check_cutoffs(cutoff, self._merges), self._scores))
 
@@ -145,8 +147,7 @@ def surgery_sweep(
     merges = Merges.of(flowed)
     if cutoffs is None:
         levels = merges.distinct_levels()
-        cutoffs = merges.weight[levels]
-        cutoffs = (cutoffs if scores is None else torch.nn.functional.pad(scores, (1, 0))[cutoffs.long()]).double()
+        cutoffs = _unranked(merges.weight[levels], scores).double()
     else:
         cutoffs = check_cutoffs(cutoffs, merges)
         graphs = torch.arange(flowed.num_graphs, device=cutoffs.device).repeat_interleave(len(cutoffs))
@@ -170,10 +171,14 @@ def _ranked(cutoffs: Tensor, scores: Tensor | None) -> Tensor:
     return cutoffs if scores is None else torch.searchsorted(scores, cutoffs.to(scores.dtype), right=True).double()
 
 
+def _unranked(weight: Tensor, scores: Tensor | None) -> Tensor:
+    return weight if scores is None else torch.nn.functional.pad(scores, (1, 0))[weight.long()]
+
+
 def _merge_flowed(given: Source, flowed_weight: Any, dtype: torch.dtype | None) -> tuple[Graph, Tensor]:
     """The graph with its flowed weights, and the flowed weight of each node's self-loops [nodes]."""
     if isinstance(flowed_weight, EdgeResult):
-        flowed_weight = flowed_weight.edge_weight
+        flowed_weight = flowed_weight._lengths_on(given.listing.edge_index)
     listed = as_tensor(flowed_weight, "flowed_weight").detach()
     listed = listed.to(dtype or (listed.dtype if listed.is_floating_point() else torch.float64))
     listed = given.checked_per_listing(listed, "flowed_weight", any_sign=True)

@@ -25,6 +25,7 @@ FORMS = {
     "MultiGraph": nx.MultiGraph(KARATE),
     "igraph": igraph.Graph.from_networkx(KARATE),
     "table": nx.to_pandas_edgelist(KARATE),
+    "Gephi's table": nx.to_pandas_edgelist(KARATE).rename(columns=str.title),
     "Data": Data(edge_index=EDGES, edge_weight=WEIGHT),
     "Batch": Batch.from_data_list([Data(edge_index=EDGES, num_nodes=34)] * 2),
     "NamedGraph": ef.NamedGraph(range(34), EDGES),
@@ -83,7 +84,16 @@ def test_labels_in_every_form():
     graph = nx.relabel_nodes(KARATE, "member {}".format)
     flow, clubs = ef.entropy_flow(graph), nx.get_node_attributes(graph, "club")
     sets = [{node for node in clubs if clubs[node] == club} for club in set(clubs.values())]
-    for labels in ("club", clubs, dict(reversed(clubs.items())), sets, iter(sets), pd.Series(clubs)[::-1]):
+    for labels in (
+        "club",
+        clubs,
+        clubs.items(),
+        graph.nodes(data="club"),
+        dict(reversed(clubs.items())),
+        sets,
+        iter(sets),
+        pd.Series(clubs)[::-1],
+    ):
         assert_close(ef.surgery_sweep(graph, flow, labels=labels).ari, ef.surgery_sweep(graph, flow, labels=CLUB).ari)
     partial = ef.surgery_sweep(graph, flow, labels=[-1, *CLUB[1:]]).ari
     del graph.nodes["member 0"]["club"], clubs["member 0"]
@@ -114,3 +124,42 @@ def test_a_sweep_takes_scores_of_any_sign(shift):
         assert sweep.partition(cutoff).max() + 1 == len(parts)
     assert ef.surgery_sweep(KARATE, scores, cutoffs=[-1000, 1000]).num_communities.tolist() == [34, 1]
     assert torch.equal(sweep.partition(), sweep.partition(sweep.cutoffs[sweep.modularity.argmax()]))
+
+
+def test_labels_that_may_be_misplaced_get_a_warning():
+    graph, clubs = nx.Graph(sorted(KARATE.edges)), dict(enumerate(CLUB))
+    for labels, text in (
+        (pd.Series(clubs), "to_dict"),
+        ({node + 1: club for node, club in clubs.items()}, "such as 34"),
+    ):
+        with pytest.warns(UserWarning, match=text):
+            ef.surgery_sweep(graph, ef.entropy_flow(graph), labels=labels)
+
+
+def test_a_result_from_another_order_of_the_edges_is_refused():
+    flow = ef.entropy_flow(nx.Graph(sorted(KARATE.edges)))
+    for use in (ef.surgery_sweep, ef.plot.edges):
+        with pytest.raises(ValueError, match="another order"):
+            use(KARATE, flow)
+    expected = ef.surgery_sweep(EDGES, ef.entropy_flow(EDGES)).modularity
+    for same in (33 - EDGES, EDGES.flip(0)):
+        assert_close(ef.surgery_sweep(same, ef.entropy_flow(EDGES)).modularity, expected)
+
+
+@pytest.mark.parametrize("entropy", ["paper", "context"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_best_partition_is_not_made_of_rounding(entropy, sign):
+    lengths = ef.entropy_flow(nx.cycle_graph(30), entropy=entropy).edge_weight
+    lengths = sign * lengths * (1 + 1e-6 * (torch.arange(30) % 8 == 0))
+    assert ef.surgery_sweep(nx.cycle_graph(30), lengths).partition().max() == 0
+
+
+def test_a_pickled_flow_keeps_its_isolated_nodes():
+    assert pickle.loads(pickle.dumps(ef.entropy_flow(EDGES, num_nodes=36))).graph.num_nodes == 36
+
+
+def test_repeated_lengths_are_not_added_in_silence():
+    roads = nx.MultiGraph([(0, 1, {"weight": 1}), (0, 1, {"weight": 3}), (1, 2), (0, 2)])
+    for use in (ef.ricci_curvature, lambda graph: ef.edge_entropy(graph, weights_are="distance")):
+        with pytest.warns(UserWarning, match="1 repeated edge"):
+            use(roads)

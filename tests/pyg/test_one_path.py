@@ -5,6 +5,7 @@ import threading
 import warnings
 
 import networkx as nx
+import pandas as pd
 import pytest
 import torch
 from torch.testing import assert_close
@@ -16,7 +17,14 @@ import entropyflow_torch as ef
 from entropyflow_torch import options
 from entropyflow_torch.graph import model
 from entropyflow_torch.graph.topology import Topology
-from entropyflow_torch.transforms import AddEntropyEncoding, EntropyFlow, EntropyPrune, EntropyRewire, EntropySurgery
+from entropyflow_torch.transforms import (
+    AddEntropyEncoding,
+    EntropyFlow,
+    EntropyPrune,
+    EntropyRewire,
+    EntropySurgery,
+    transform_dataset,
+)
 
 from .graphs import assert_same, barbell, from_nx, lollipop, weighted
 
@@ -195,3 +203,37 @@ def test_logarithms_fit_half_precision_where_the_values_do_not():
     assert EntropyFlow(entropy="context", cat="log")(data).edge_attr.isfinite().all()
     with pytest.raises(ValueError, match="cat='log'"):
         EntropyFlow(entropy="context", cat=True)(data)
+
+
+def test_unusual_attributes_follow_their_edges_or_are_pointed_out():
+    data = karate(edge_attr=torch.eye(156).to_sparse(), edge_label_weight=torch.ones(156))
+    data.edge_label_index = data.edge_index
+    result = ef.prune(data, share=0.1)
+    assert torch.equal(result.graph.edge_attr.to_dense(), torch.eye(156)[result.keep])
+    assert result.graph.edge_label_weight is data.edge_label_weight
+    odd = {
+        "edge_feats": {"a": torch.ones(156)},
+        "edge_kind": pd.Series(range(156)),
+        "edge_bond_index": torch.ones(156, 3),
+    }
+    for name, value in odd.items():
+        with pytest.warns(UserWarning, match=f"{name} is "):
+            ef.prune(karate(**{name: value}), share=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:the graph has as many")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: {"edge_type_index": torch.ones(data.num_edges).long()},
+        lambda data: {"edge_weight": weighted(data).edge_weight.double().numpy()},
+        lambda data: {"edge_weight": weighted(data).edge_weight.tolist()},
+        lambda data: {"capacity": torch.arange(data.num_edges)},
+    ],
+)
+def test_a_data_set_with_unusual_attributes_equals_one_graph_at_a_time(change):
+    graphs = [data.update(change(data)) for data in (barbell(4), barbell(5), lollipop(edge_attr=torch.ones(6, 2)))]
+    for transform in (EntropyRewire(2, weight_attr=None), EntropyFlow()):
+        for result, data in zip(transform_dataset(graphs, transform), graphs, strict=True):
+            assert_same(result, transform(data))
+    assert_close(ef.edge_entropy(Batch.from_data_list(graphs[:2]))[:26], ef.edge_entropy(graphs[0]), check_dtype=False)

@@ -66,8 +66,9 @@ class TableForm(Form):
     def annotate(self, of_nodes: Mapping[str, Tensor], of_edges: Mapping[str, Tensor]) -> None:
         if self._is_matrix or self._is_by_column:
             super().annotate(of_nodes, of_edges)
+        spelling = {str(name).lower(): name for name in self.original.columns}  # Gephi's is "Weight"
         for name, values in of_edges.items():
-            self.original[name] = values.tolist()
+            self.original[spelling.get(name, name)] = values.tolist()
 
     def _with_entries(self, which: np.ndarray, values: Any) -> Any:
         """A copy of the matrix with `values` in the cells of the listings `which`."""

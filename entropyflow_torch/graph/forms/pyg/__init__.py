@@ -5,9 +5,10 @@ This folder alone may use PyG's private names.
 
 import copy
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch_geometric.data import Batch, Data, HeteroData
@@ -84,7 +85,7 @@ class PygForm(Form):
             self.set_edge_values(name if name == "flow_weight" else f"edge_{name}", values.to(device))
 
     def node_attributes(self) -> Mapping[Any, Any]:
-        return self.original.to_dict()
+        return {name: self._joined(values) for name, values in self.original.to_dict().items()}
 
     def edit(self, keep: Tensor, added: Tensor | None = None, fill_value: float = 0) -> Any:
         """Keep the edges in `keep` [listings], and add those in `added` [2, new] to the only edge type."""
@@ -119,6 +120,13 @@ class PygForm(Form):
             edges.check_earlier_results()
         return torch.cat([torch.as_tensor(edges.store[name]) for edges in self.edge_sets])
 
+    def _joined(self, values: Any) -> Any:
+        """A batch keeps a list or an array for each of its graphs."""
+        is_split = isinstance(values, list) and all(isinstance(part, list | tuple | np.ndarray) for part in values)
+        return (
+            list(chain.from_iterable(values)) if is_split and self.edge_sets[0].graph_of_source is not None else values
+        )
+
     def _counts(self) -> list[Any]:
         return [self.listing.num_nodes] if len(self.node_stores) == 1 else self._node_counts
 
@@ -151,7 +159,7 @@ class PygForm(Form):
             if weight is None and (is_matrix or chosen is None) and (values := edges.matrix_weights()) is not None:
                 weight = values != 0 if chosen == "none" else values  # a stored 0 is never an edge of weight 1
             elif isinstance(weight, list | tuple):
-                weight, typed = as_weights(weight, Listing(edges.edge_index)), False
+                weight, typed = as_weights(self._joined(weight), Listing(edges.edge_index)), False
             if weight is not None:
                 weights[edges.edge_type] = weight = torch.as_tensor(weight)
                 if chosen is not None and weight.shape[1:].numel() > 1:

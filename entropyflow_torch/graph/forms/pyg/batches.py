@@ -70,11 +70,17 @@ def collation_key(data: Any) -> list[Any] | None:
         return None
     key: list[Any] = [type(data)]
     for store in data.stores:
+        # With as many edges as nodes a graph alone must guess whose an attribute is, and a batch would know.
+        nodes = store.get("num_nodes", len(store.get("x", ())))
+        if "edge_index" in store and store["edge_index"].shape[-1] == nodes > 0:
+            return None
         for name, value in store.items():
             # A split would take the list of counts from the graph as it was.
             if name in ("adj_t", "batch", "ptr", "num_sampled_edges") or isinstance(value, Mapping):
                 return None
             if not isinstance(value, Tensor):
+                if name == "edge_weight":  # whose floating type a batch's list would lose
+                    return None
                 is_nested = isinstance(value, list | tuple) and len(value) and isinstance(value[0], Tensor)
                 key.append((store._key, name, type(value), id(value) if is_nested else None))
             elif value.layout != torch.strided:

@@ -140,12 +140,14 @@ class EdgeSet:
             recount(self.store, None if hop is None else hop[order])
         graph_of_old, graph_of_new = self._graph_of(self.edge_index), self._graph_of(added)
 
-        def rearranged(values: Tensor, is_weight: bool, fill: float = fill_value) -> Tensor:
+        def rearranged(values: Tensor, is_weight: bool, fill: float = fill_value, offsets: Any = None) -> Tensor:
             if is_weight and is_new.numel():
                 mean = group_mean(values.double().flatten(), graph_of_old, self.num_graphs)[graph_of_new]
                 new = (mean if values.is_floating_point() else mean.round()).view(-1, *values.shape[1:])
             else:
                 new = values.new_full((is_new.numel(), *values.shape[1:]), fill)
+            if offsets is not None and offsets.dim() == 1 and is_new.numel():  # which a split takes off again
+                new = new + offsets.to(new.device)[graph_of_new].view(-1, *[1] * (new.dim() - 1))
             return torch.cat([values, new.to(values.dtype)])[order.to(values.device)]
 
         if self._matrix_differs and not is_new.numel():
@@ -157,9 +159,10 @@ class EdgeSet:
             if isinstance(value, Tensor):
                 dim = self.data.__cat_dim__(name, value, self.store)
                 is_weight = name in ("edge_weight", "flow_weight", weight_attr) and value.numel() == keep.numel()
-                fill = _OF_NEW_EDGES.get(name, fill_value)
-                value = rearranged(value.movedim(dim, 0), is_weight, fill).movedim(0, dim)
-                put(self.data, self.store, name, value, self.slices, offsets_of(self.data, self.store, name))
+                fill, offsets = _OF_NEW_EDGES.get(name, fill_value), offsets_of(self.data, self.store, name)
+                rows = rearranged(value.to_dense().movedim(dim, 0), is_weight, fill, offsets).movedim(0, dim)
+                rows = rows if value.layout == torch.strided else rows.to_sparse(layout=value.layout)
+                put(self.data, self.store, name, rows, self.slices, offsets)
                 self._follow_batch(name)
             else:
                 self.store[name] = self._rearranged_items(value, order.tolist(), is_new.numel(), fill_value)
@@ -254,7 +257,11 @@ class EdgeSet:
         if is_structure(name):
             return False
         # Other lists of edges, such as edge_label_index, and the labels that follow those.
-        if f"{name}_index" in self.store or ("index" in name and getattr(self.store[name], "ndim", 1) > 1):
+        if f"{name}_index" in self.store or (name.startswith("edge_label") and "edge_label_index" in self.store):
+            return False
+        if "index" in name and len(shape := getattr(self.store[name], "shape", ())) > 1:
+            if shape[0] == self.num_edges != 2:
+                warn_caller(f"{name} is named as a list of edges, so its rows were left as they are; rename it")
             return False
         if not self._has_rows(name, self.num_edges, self.slices):
             self._warn_if_stale(name)
@@ -279,7 +286,11 @@ class EdgeSet:
         value = self.store[name]
         is_rows = value.dim() > 0 if isinstance(value, Tensor) else _is_array(value) and self.slices is None
         is_of_edges = name == "e_id" or (name.startswith("edge_") and "label" not in name)
-        if is_rows and is_of_edges and (len(value) != self.num_graphs or name in ("edge_attr", "edge_weight")):
+        if is_of_edges and hasattr(value, "keys"):
+            warn_caller(
+                f"{name} is a {type(value).__name__}, which does not follow the edges; make it a tensor or list"
+            )
+        elif is_rows and is_of_edges and (len(value) != self.num_graphs or name in ("edge_attr", "edge_weight")):
             warn_caller(
                 f"{name} has {len(value)} rows for {self.num_edges} edges, so it was left as it is and does not follow "
                 f"the edges that changed; what changed them before must change it too, as AddSelfLoops({name!r}) does"
