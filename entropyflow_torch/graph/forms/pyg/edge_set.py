@@ -259,8 +259,8 @@ class EdgeSet:
         # Other lists of edges, such as edge_label_index, and the labels that follow those.
         if f"{name}_index" in self.store or (name.startswith("edge_label") and "edge_label_index" in self.store):
             return False
-        if "index" in name and len(shape := getattr(self.store[name], "shape", ())) > 1:
-            if shape[0] == self.num_edges != 2:
+        if "index" in name and getattr(self.store[name], "ndim", 1) > 1:
+            if len(self.store[name]) == self.num_edges != 2:
                 warn_caller(f"{name} is named as a list of edges, so its rows were left as they are; rename it")
             return False
         if not self._has_rows(name, self.num_edges, self.slices):
