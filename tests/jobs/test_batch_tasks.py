@@ -180,3 +180,23 @@ def test_a_folder_of_version_1_loads():
     with pytest.warns(UserWarning, match="not reached its end"):
         table = ef.load_batch(Path(__file__).parent / "version1/batch/out")
     assert (list(table), len(table)) == (["graph", "source", "target", "weight", "entropy"], 3)
+
+
+@pytest.mark.parametrize("format", ["csv", "json"])
+def test_long_integers_load_exactly_beside_gaps_and_floats(batch, format):
+    ids = [12345678901234567, 12345678901234568]
+    Path("a.csv").write_text("source,target,id,ref,gap_id\na,b,{0},{0},{0}\nb,c,{1},{1},\n".format(*ids))
+    Path("b.csv").write_text("source,target,ref\na,b,0.5\n")
+    batch("a.csv", "b.csv", "--task", "prune", "--weight", "none", "--output-format", format)
+    table = ef.load_batch("out")
+    assert table["id"].tolist() == [*ids, pandas.NA]
+    assert table.gap_id.tolist() == [ids[0], pandas.NA, pandas.NA]
+    assert table.ref.tolist() == [*ids, 0.5]
+
+
+def test_results_of_inputs_that_are_gone_or_left_out_stay(batch):
+    batch()
+    Path("in/g0.edges").rename("in/new.edges")
+    batch("in", "--exclude", "g1.edges")
+    names = {"g0", "g1", "new", "barbell", "odd"}
+    assert set(ef.load_batch("out").graph) == set(pandas.read_csv("out/summary.csv").graph) == names

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
+from types import NoneType
 from typing import TYPE_CHECKING, Any
 
 from ...graph.notices import warn_caller
@@ -33,6 +34,7 @@ def load_batch(folder: StrPath) -> "pandas.DataFrame":
     Returns:
         A row for each node or edge of each graph. The column `graph` is that of the summary, and the others are those
         of the results. Names are text, exactly as they were read: `007` and `NA` stay, with no mark for spreadsheets.
+        Integers stay exact: with gaps, as where only some graphs have the column, their type is `Int64`.
 
     Raises:
         ValueError: If the folder is not a batch job's, or holds no finished result.
@@ -72,14 +74,30 @@ def load_batch(folder: StrPath) -> "pandas.DataFrame":
     is_plain = settings.get("plain_names", False)
     by_node = stored.get("by_node", settings.get("task") == "communities")
     tables = []
+    integers: set[str] = set()  # beside a gap or a float, pandas would round these columns and merge long ids
     for record in records:
         path = output.path / record.file
         is_table = path.suffix[1:] in DELIMITERS
         names, values = _from_table(path, is_plain) if is_table else _from_graph(path, by_node)
         names = {"graph": [record.name] * len(next(iter(names.values()))), **names}
-        texts = {key: pandas.Series(column, dtype=object) for key, column in names.items()}
-        tables.append(pandas.DataFrame(texts | renamed(values, list(names))))
-    return pandas.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+        values = renamed(values, list(names))
+        integers |= {key for key, column in values.items() if int in map(type, column)}
+        columns = names | values
+        exact = {key: pandas.Series(columns[key], dtype=object) for key in columns if key in names or key in integers}
+        tables.append(pandas.DataFrame(columns | exact))
+    whole = pandas.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+    for key in integers:
+        cells = whole[key].to_numpy(dtype=object, na_value=None).tolist()
+        whole[key] = pandas.Series(cells, dtype=_exact_type(cells))
+    return whole
+
+
+def _exact_type(cells: Sequence[Any]) -> str | None:
+    """The type for cells among which are integers, or None if pandas will choose one that keeps them."""
+    kinds, largest = set(map(type, cells)), max(abs(cell) for cell in cells if type(cell) is int)
+    if kinds == {int, NoneType} and largest < 2**63:
+        return "Int64"
+    return "object" if len(kinds) > 1 and largest > 2**53 else None
 
 
 def _from_table(path: Path, is_plain: bool) -> tuple[Columns, Columns]:
