@@ -32,6 +32,8 @@ _TARGET = re.compile(
     r"(target|tgt|trg|dst|dest|destination|to|end|receiver|recipient|tail)(node|vertex)?(id|name)?|v|j|cited"
 )
 FIRST_OF_TWO = re.compile(r"(from|source|start|origin).+|.+(from|source|start|origin|a)")  # as in "Station A"
+BOTH_ENDS = re.compile(r"(edge|link|pair|dyad|tie)s?")
+SEVERAL = re.compile(r".*(friend|neighbou?r|target|contact|connection|link|follower|recipient|author|member|tag)s")
 FIRST_PICK = re.compile(r"\D+1|.*(first|best|1st).*")
 _NUMBERED_END = re.compile(r"(node|vertex|id|name|user|person|actor|author|gene|protein|v|n)(id)?([12ab])")
 _SCORE = re.compile(r"(.*[\W_])?(?i:score)|.*[a-z]Score")

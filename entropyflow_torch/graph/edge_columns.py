@@ -28,6 +28,7 @@ _SCIENTIFIC = re.compile(r"-?\d\.\d+[eE]\+\d\d")
 _CYTOSCAPE_EDGE = re.compile(r"[^(]++\([^()]++\) .+")
 _INDEX = re.compile(r"|unnamed\d+")  # as pandas and R write it
 _GAPS = {"", "nan", "<NA>", "None", "NA"}
+_JOINTS = (";", "|", ",", "->", "--", "→", "–", " - ", "/", "-", "_", ":", " ")  # the later, the commoner in a name
 _MOST_COMPARED = 8  # columns
 
 
@@ -116,6 +117,8 @@ def choose_columns(
     if is_open and (None in named or not words.names_an_edge(header or ())):
         _refuse_other_tables(table)
     pair = _guess_ends(table, ends, free, remark) if None in ends and width > 2 else _filled(ends, free)
+    for own, other in (pair, pair[::-1]) if is_open else ():
+        _refuse_joined_names(table, own, other, f"or else pass --source {pair[0] + 1} --target {pair[1] + 1}")
     _check_guessed_ends(table, pair, [end for end in pair if end not in ends], is_open and heavy is None, remark)
     return (pair, heavy, "") if wanted[2] is not None else (pair, *_guess_weight(table, pair, named))
 
@@ -134,6 +137,31 @@ def _refuse_other_tables(table: TableColumns) -> None:
             rest = "" if len(picks) == width - 1 else f" on a file of the {_titles(table, (key, *picks))} alone"
             advice = f"pass --format adjlist{rest}, or else name the ends with --source and --target"
             raise ValueError(f"it seems to be a table of nominations, with a node's neighbours in its row; {advice}")
+
+
+def _refuse_joined_names(table: TableColumns, own: int, other: int, advice: str) -> None:
+    """Cells such as `ash-birch` or `birch; cedar` would each become one node."""
+    rows = [[str(table.cells[end][at]).strip() for end in (own, other)] for at in range(min(len(table.cells[0]), 200))]
+    joined = [cell for cell, key in rows if _parts(cell)[1:] and key not in _parts(cell)]
+    if table.is_time(own) or not (joined := [cell for cell in joined if cell not in table.names(other)]):
+        return
+    has_values = table.is_numeric(other) and not (table.header and words.names_a_code(table.header[other]))
+    if has_values and sum(len(_parts(cell)) == 2 for cell in joined) > 0.8 * len(rows):
+        first, last = ({parts[end] for parts in map(_parts, table.names(own)) if parts} for end in (0, -1))
+        by_chance = 0.5 if all(map(str.isdecimal, first & last)) else 0.2  # as in the id 12_3
+        if table.is_called(own, words.BOTH_ENDS) or len(first & last) > by_chance * len(first | last):
+            raise ValueError(f"{table.title(own)} seems to hold both ends of each edge; split it in two, {advice}")
+    lists = [cell for cell in joined if re.search("[;|,/ ]", cell)]
+    are_nodes = [part in table.names(other) or part in table.names(own) for cell in lists for part in _parts(cell)]
+    title = table.header[own] if table.header else rows[0][0]  # above lists, a header can pass for an edge
+    is_plural = words.SEVERAL.fullmatch(simplified(title)) and any(re.search("[;|,]", cell) for cell in lists)
+    if is_plural or (len(lists) > max(1, len(rows) / 20) and 2 * sum(are_nodes) > len(are_nodes)):
+        raise ValueError(f"{table.title(own)} seems to hold lists of neighbours; give each its own row, {advice}")
+
+
+def _parts(cell: str) -> list[str]:
+    joint = next((joint for joint in _JOINTS if joint in cell), " ")
+    return [name for part in cell.split(joint) if (name := part.strip(" <'\"()[]{}"))]
 
 
 def _picked_neighbours(table: TableColumns, key: int) -> list[int]:

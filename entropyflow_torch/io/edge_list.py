@@ -3,7 +3,6 @@
 import ast
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from itertools import islice
@@ -22,7 +21,6 @@ from .rows import Row, Table, filled, find_delimiter, read_table
 
 _DICTIONARY = re.compile(r"\s*\{['\"}]")
 _LONE_WEIGHT = re.compile(r"\{'weight': ([\d.e+-]+)\}")
-_WHOLE_BY_SAVETXT = re.compile(r"\d\.\d{18}e\+(0\d|1[0-4])")
 _THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
@@ -47,7 +45,7 @@ def read_edge_list(table: Table, options: ReadOptions, report: Report, header: R
         _refuse_other_notations(table, content)
     ends, heavy, doubt = choose_columns(content, wanted, is_open and not options.two_mode, report.remark)
     report.understood.update(source=content.title(ends[0]), target=content.title(ends[1]))
-    nodes = number_nodes(cells[ends[0]], cells[ends[1]], _namer(table))
+    nodes = number_nodes(cells[ends[0]], cells[ends[1]], table.namer(report))
     if "" in nodes.node_names:
         position = int((nodes.edge_index == nodes.node_names.index("")).any(0).argmax())
         advice = "mend the row, or see --format, --delimiter, --skip-lines, --source and --target"
@@ -113,7 +111,7 @@ def as_edge_rows(table: Table, options: ReadOptions, report: Report) -> Table | 
         if is_certain:
             raise LineError(table.lines[0], "an edge_index is two rows of equal length, or three with the weights")
         return None
-    if not is_certain and not _are_rows_of_ends([list(map(_namer(table), row[:1000])) for row in rows], report):
+    if not is_certain and not _are_rows_of_ends([list(map(table.namer(), row[:1000])) for row in rows], report):
         return None
     report.note(f"rows {'below the numbers of the columns ' if is_numbered else ''}read as sources and targets")
     return Table(list(zip(*rows, strict=True)), [table.lines[-1]] * len(rows[0]), table.delimiter)
@@ -136,18 +134,6 @@ def _are_rows_of_ends(rows: list[list[str]], report: Report) -> bool:
         return True
     are_names = not any(map(is_number, ends)) and None in named_ends(sources) and not set(sources).isdisjoint(targets)
     return len(sources) > WIDEST_EDGE_LIST and (are_numbers or are_names)
-
-
-def _namer(table: Table) -> Callable[[str], str]:
-    """As the table's own, but `numpy.savetxt` writes node 1 as 1.000000000000000000e+00 unless told otherwise."""
-    name_of = table.namer()
-
-    def whole_or_name(cell: str) -> str:
-        name = name_of(cell)
-        is_whole = len(name) == 24 and _WHOLE_BY_SAVETXT.fullmatch(name) and float(name).is_integer()
-        return str(int(float(name))) if is_whole else name
-
-    return whole_or_name
 
 
 def _has_relations(content: TableColumns) -> bool:
@@ -241,7 +227,7 @@ def _read_networkx_list(table: Table, options: ReadOptions, report: Report) -> P
         if attributes is None or len(row) < 2:
             raise LineError(line, f"{table.show(position)} is not two names and a dictionary; quote the names")
         records.add_edge(row[0].strip(), row[1].strip(), attributes, line)
-    nodes = number_nodes(table.column(0), table.column(1), table.namer())
+    nodes = number_nodes(table.column(0), table.column(1), table.namer(report))
     parsed = replace(records.finish(options, report), node_names=nodes.node_names, edge_index=nodes.edge_index)
     return settle_modes(parsed, None, bool(options.two_mode), report.remark)
 

@@ -28,7 +28,7 @@ def read_gexf(text: str, options: ReadOptions, report: Report) -> Parsed:
     def values_of(element: Element) -> dict[str, Any]:
         values = dict(defaults[element.tag])
         spelling = {title.lower(): title for title in values}  # an element's own weight replaces a default Weight
-        for key in _OWN_FIELDS:
+        for key in ("label", "weight", "kind", "pid", "start", "end"):
             if (text := element.attributes.get(key)) is not None:
                 title = spelling.get(key, key) if key == "weight" else key
                 values[title] = parse_value(text, "double") if key == "weight" and element.tag == "edge" else text
@@ -43,9 +43,6 @@ def read_gexf(text: str, options: ReadOptions, report: Report) -> Parsed:
         return values
 
     return parse_xml(text, "gexf", values_of, attributes=declare).finish(options, report)
-
-
-_OWN_FIELDS = ("label", "weight", "kind", "pid", "start", "end")
 
 
 def _drawing(element: Element) -> dict[str, Any]:

@@ -70,8 +70,7 @@ def labels_with_report(
         elif suffix_of(name) == "circles":
             values = sole_circles(decode(read_bytes(name), encoding, report), graph.node_names)
         else:
-            options = ReadOptions(encoding=encoding)
-            values = _from_text(decode(read_bytes(name), encoding, report), graph, column, options, report)
+            values = _from_text(decode(read_bytes(name), encoding, report), graph, column, report)
         labels = _number_groups(values)
         if not (labels >= 0).any():
             raise ValueError("no node has a label")
@@ -107,10 +106,8 @@ def _key(name: Any) -> str:
     return unicodedata.normalize("NFC", str(name))
 
 
-def _from_text(
-    text: str, graph: NamedGraph, column: Column | None, options: ReadOptions, report: Report
-) -> list[str | None]:
-    table = read_table(text, options, report)
+def _from_text(text: str, graph: NamedGraph, column: Column | None, report: Report) -> list[str | None]:
+    table = read_table(text, ReadOptions(), report)
     if marks := "".join({str(name)[:1] for name in graph.node_names} & set("#%")):
         table = split_table(text, table.delimiter, name_marks=marks)
     if not table.rows:

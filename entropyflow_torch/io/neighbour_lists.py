@@ -30,7 +30,7 @@ _NETWORKX_HEADER = re.compile(r"\s*#[^\r\n]*+\s*# GMT ", re.IGNORECASE)
 
 def _join(lists: list[Row], table: Table, options: ReadOptions, report: Report) -> tuple[Parsed, np.ndarray]:
     """The edges from the first name of each list to its others, and the list that each edge is from."""
-    names, nodes = number_names(chain.from_iterable(lists), table.namer())
+    names, nodes = number_names(chain.from_iterable(lists), table.namer(report))
     lengths = np.fromiter(map(len, lists), np.int64, len(lists))
     starts, origin = lengths.cumsum() - lengths, np.repeat(np.arange(len(lists)), lengths - 1)
     found = Parsed(names, np.stack([nodes[starts][origin], np.delete(nodes, starts)]))
@@ -68,7 +68,7 @@ def is_sif(text: str, has_suffix: bool) -> bool:
         body = related[1:] or related  # below any header
         has_weights = all(len(row) == 3 and is_number(row[2]) for row in body)
         return are_known or not (has_weights and any(is_fraction(row[2]) or not is_number(row[0]) for row in body))
-    if all(row[-1].endswith(";") for row in rows):  # the statements of DOT
+    if any(all(mark in "".join(row) for row in rows) for mark in ",;"):  # DOT, or a CSV with spaces in its names
         return False
     if 2 in lengths or not relations.isdisjoint(sources | targets) or any(map(is_number, relations)):
         return False
@@ -95,7 +95,10 @@ def read_sif(text: str, options: ReadOptions, report: Report) -> Parsed:
         problem = f"{table.show(at)} should be a node, a relation and its targets, or a node alone; see --format"
         raise LineError(table.lines[at], problem)
     relations = np.array([row[1].strip() if row[1:] else "" for row in rows], dtype=object)
-    chosen = chosen_relations(dict.fromkeys(filter(None, relations), ""), options, report, usual=True)
+    # Several relations are usual, and each edge keeps its own. They merge only where two join the same nodes.
+    related = rows if len(set(relations) - {""}) > 1 else []
+    ties = {(frozenset(map(str.strip, (row[0], name))), row[1].strip()) for row in related for name in row[2:]}
+    chosen = chosen_relations(dict.fromkeys(filter(None, relations), ""), options, report, len(dict(ties)) == len(ties))
     lists = [row[:1] + row[2:] * (relation in chosen) for row, relation in zip(rows, relations, strict=True)]
     lists += [(name,) for row in rows if row[2:] and row[1].strip() not in chosen for name in row[2:]]
     parsed, origin = _join(lists, table, options, report)

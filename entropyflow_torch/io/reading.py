@@ -9,16 +9,16 @@ import numpy as np
 import torch
 
 from ..graph import NamedGraph
-from ..graph.column_names import listed, weight_advice
+from ..graph.column_names import listed, weight_advice, weight_candidates
 from ..graph.edge_table import MATRIX, share_repeated_results, split_frame
 from ..graph.listing import is_instance
 from ..graph.notices import looks_like_weights
 from ..options import WEIGHT_MEANINGS, WeightMeaning, check_choice
 from .atomic import StrPath
 from .formats import parse_file
-from .numbers import parse_weights
+from .numbers import mostly_numbers, parse_weights
 from .options import Format, Negative, ReadOptions
-from .records import Parsed, choosable_attributes
+from .records import Parsed
 from .report import Report, counted, near_twins
 from .source import name_of_source
 
@@ -155,10 +155,11 @@ def _finish(parsed: Parsed, options: ReadOptions, report: Report) -> NamedGraph:
     weights = "unweighted" if weight is None else f"weights from {parsed.weight_origin}"
     report.understood.update(edges="; ".join([f"{edges:,}", *extras]), weights=weights.removeprefix("weights from "))
     spent, doubt = (parsed.weight_attribute, parsed.row_index), parsed.weight_doubt
-    unused = {key: values for key, values in parsed.edge_attributes.items() if key not in spent}
-    if options.weight is None and (numeric := choosable_attributes(unused)):
+    values, unused = parsed.edge_attributes, [key for key in parsed.edge_attributes if key not in spent]
+    numeric = [unused[at] for at in weight_candidates(unused, lambda at: mostly_numbers(values[unused[at]]))]
+    if options.weight is None and numeric:
         weights += f" (--weight can choose {listed(numeric, 5)})"
-        if weight is None and any(_may_hold_weights(key, unused[key]) for key in numeric):
+        if weight is None and any(_may_hold_weights(key, values[key]) for key in numeric):
             doubt = doubt or weight_advice(numeric)
     report.warnings += [doubt] if doubt else []
     report.num_edges, report.weight_attribute = edges, None if weight is None else parsed.weight_attribute

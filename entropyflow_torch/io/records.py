@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph.column_names import find_column, listed, named_weight, weight_candidates
+from ..graph.column_names import find_column, listed, named_weight
 from ..graph.edge_table import MATRIX, Columns, Parsed, two_modes
 from .limits import check_columns
 from .numbers import is_blank, mostly_numbers, parse_weights
@@ -107,12 +107,6 @@ def as_columns(records: Sequence[Mapping[str, Any]]) -> Columns:
     keys = dict.fromkeys(key for record in records for key in record)
     check_columns(len(keys), len(records), sum(map(len, records)))
     return {key: [record.get(key) for record in records] for key in keys}
-
-
-def choosable_attributes(attributes: Columns) -> list[str]:
-    """The edge attributes to suggest for `--weight`."""
-    keys = list(attributes)
-    return [keys[position] for position in weight_candidates(keys, lambda i: mostly_numbers(attributes[keys[i]]))]
 
 
 def chosen_attribute(attributes: Columns, options: ReadOptions) -> str:

@@ -26,6 +26,7 @@ _TRAILING_COMMENT = re.compile(r"\s[#%] .*")
 _QUOTED = re.compile(r'^( *[#%].*)|(?<![^\s,;|])"[^"]*+(?:""[^"]*+)*+"', re.MULTILINE)  # but not inside a comment
 _BRACKETED = re.compile(r"[ \t,;|]\{(['\"].*|\})$|(?<=\()[^(),]*+, [^()]*+(?=\))")  # a dictionary, or a tuple
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
+_WHOLE_BY_SAVETXT = re.compile(r"\d\.\d{18}e\+(0\d|1[0-4])")  # NumPy writes node 1 as 1.000000000000000000e+00
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]')
 
 
@@ -53,12 +54,21 @@ class Table:
     def show(self, position: int) -> str:
         return shown(self.delimiter.join(self.rows[position]))
 
-    def namer(self) -> Callable[[str], str]:
+    def namer(self, report: Report | None = None) -> Callable[[str], str]:
         """A function from cell to name. Of two ways to encode the same accents, the first seen stands for both."""
         spelling: dict[str, str] = {}
+        first_cell: dict[str, str] = {}
 
         def name_of(cell: str) -> str:
+            nonlocal report
             name = cell.strip() if self.delimiter == " " else from_text(cell)
+            if report and (twin := first_cell.setdefault(name, cell)).strip() != cell.strip():
+                report.warn(
+                    f"{shown(twin)} and {shown(cell)} read as one node", "if they differ, double the apostrophe"
+                )
+                report = None  # one example is enough
+            if len(name) == 24 and _WHOLE_BY_SAVETXT.fullmatch(name) and float(name).is_integer():
+                return str(int(float(name)))
             return name if name.isascii() else spelling.setdefault(unicodedata.normalize("NFC", name), name)
 
         return name_of

@@ -33,7 +33,8 @@ _NOT_TEXT = {
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded because it can run code",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]+)""")
+# A declaration that can be read byte by byte is not in UTF-16, whatever it says.
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["'](?!(?i:utf))([\w.-]+)""")
 _WESTERN_LETTERS = re.compile(r"[À-ÿŠšŽžŒœŸ‘’“”„–—…«»€£°·ªº¿¡´®©µ\xa0]{1,3}")
 
 
@@ -74,7 +75,8 @@ def decode(data: bytes, encoding: str | None, report: Report) -> str:
         if re.match(signature, data):
             raise ValueError(f"it is {what}")
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    stated = marked or encoding or _unmarked_utf16(data) or _declared(data)
+    declared = match[1].decode() if (match := _DECLARED_ENCODING.match(data)) else None
+    stated = marked or encoding or _unmarked_utf16(data) or declared
     try:
         text = data.decode(stated or "utf-8")
     except LookupError:
@@ -106,12 +108,6 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if max(even, odd) > max(min(len(data), 400) // 4, 4 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _declared(data: bytes) -> str | None:
-    match = _DECLARED_ENCODING.match(data)
-    # A declaration that can be read byte by byte is not in UTF-16, whatever it says.
-    return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None
 
 
 def _as_western(data: bytes, report: Report) -> str:

@@ -1,5 +1,6 @@
 """Files and tables that have the shape of a plain edge list, and are something else."""
 
+import io
 import json
 
 import networkx as nx
@@ -149,3 +150,74 @@ def test_tables_as_pandas_reshapes_them(reshape):
 def test_ends_of_two_types_get_a_warning():
     with pytest.warns(UserWarning, match="differ only in type"):
         read_graph(pd.DataFrame({"source": ["1", "2"], "target": [2, 3]}))
+
+
+def neighbours(joint, name="n{}"):
+    graph = nx.relabel_nodes(nx.Graph(EDGES), name.format)
+    return "".join(f'{node},"{joint.join(graph[node])}"\n' for node in graph)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        *(("name,knows\n" + neighbours(joint), "lists of neighbours") for joint in (";", ", ", "|", " ")),
+        ("source,target\n" + neighbours("; ", "Ann-{} Lee"), "lists of neighbours"),
+        ("id,knows\n" + neighbours(";", "{}"), "lists of neighbours"),
+        ("paper,authors\np1,Ann; Bob\np2,Eve\np3,Joe\np4,Ann\n", "lists of neighbours"),
+        *((rows(f"n{{u}}{joint}n{{v}},{{digit}}", "what,count\n"), "both ends") for joint in ("-", " -> ", "_")),
+        (rows('"({u}, {v})",0.{digit}', "key,score\n"), "both ends"),
+        (rows("{digit},user{u}-item{v}", "n,pair\n"), "both ends"),
+    ],
+)
+def test_several_names_in_a_cell_are_refused(read, text, message):
+    with pytest.raises(ValueError, match=f"{message}.*--source 1 --target 2"):
+        read(text)
+    with pytest.raises(ValueError, match=message):
+        read_graph(pd.read_csv(io.StringIO(text)))
+    assert read(text, header=True, source=1, target=2).num_edges == text.count("\n") - 1
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        '"Lee, A{u}","Lee, A{v}"',
+        '"({u}, {digit})","({v}, {digit})"',
+        "{u}-{digit},{v}-{digit}",
+        "Ann{u} Lee{digit},{v}",
+        "{u},{v}_{digit}",
+        'land{u},"town{v}, land{digit}"',
+        'n{u},"n{u};n{v}"',
+        'sample{u},"Bacteria;p{digit};g{v}"',
+    ],
+)
+def test_names_of_several_parts_are_read(read, row):
+    assert read(rows(row, "one,other\n"), header=True).num_edges == len(EDGES)
+
+
+@pytest.mark.parametrize(
+    ("text", "format"),
+    [("007,a\n'007,b\n'008,008\n", None), ("'007,a,b\nb,007\n", "adjlist"), ("'007,a,{}\nb,007,{}\n", None)],
+)
+def test_names_that_differ_only_in_the_mark_for_spreadsheets(read, text, format):
+    with pytest.warns(UserWarning, match="007.*read as one node.*double the apostrophe") as caught:
+        merged = read(text, format=format)
+    assert (len(caught), "'007" in merged.node_names) == (1, False)
+    assert {"007", "'007"} <= set(read(text.replace("'", "''"), format=format).node_names)
+
+
+def test_a_csv_with_spaces_in_its_names_is_no_sif(read):
+    edges = [("Thomas Lee", "Ann Ray"), ("Ann Ray", "Bob Thomas")]
+    assert listings(read("source,target\n" + "\n".join(map(",".join, edges)))) == edges
+
+
+def test_relations_of_sif_that_join_the_same_nodes(read):
+    with pytest.warns(UserWarning, match="2 relations read as one.*--relation pd"):
+        read(text := "a pp b c\nb pd a\n", "g.sif")
+    assert listings(read(text, "g.sif", relation="pd")) == [("b", "a")]
+
+
+@pytest.mark.parametrize("name", ["calls", "rating"])
+def test_a_lone_column_is_the_weight_only_beside_ends_of_unknown_names(read, name):
+    assert listings(read(f"caller,callee,{name}\na,b,2\nb,c,3\n")) == WEIGHTED
+    with pytest.warns(UserWarning, match=f"--weight {name}"):
+        assert read(f"source,target,{name}\na,b,2\nb,c,3\n").edge_weight is None
