@@ -1,5 +1,6 @@
 """Topology and weights in, entropy out."""
 
+from functools import cache
 from importlib.util import find_spec
 
 import torch
@@ -81,16 +82,23 @@ def _engine_class(graph: Graph, options: FlowOptions) -> type[Engine]:
 
         return TritonEngine
     if _uses_fused(graph, options):
-        from .fused import FusedEngine
-
-        return FusedEngine
+        return _fused_engine()
     from .sparse import SparseEngine
 
     return SparseEngine
 
 
+@cache
+def _fused_engine() -> type[Engine]:
+    from .fused import FusedEngine  # once, since the statement takes as long as laying out a molecule
+
+    return FusedEngine
+
+
 def uses_triton(graph: Graph, options: FlowOptions) -> bool:
     """Gradients and float64 are left to the sparse engine, even if Triton was asked for."""
+    if options.backend != "triton" and graph.weight.is_cpu:
+        return False
     device = graph.weight.device
     suits = graph.weight.dtype == torch.float32 and not _needs_gradient(graph, options)
     if options.backend == "auto" and device.type == "cuda" and suits:
@@ -120,7 +128,7 @@ def uses_triton(graph: Graph, options: FlowOptions) -> bool:
 def _uses_fused(graph: Graph, options: FlowOptions) -> bool:
     if options.backend not in ("auto", "fused"):
         return False
-    if graph.weight.device.type != "cpu":
+    if not graph.weight.is_cpu:
         obstacle = f"runs on the CPU only, but the graph is on {graph.weight.device}"
     elif _needs_gradient(graph, options):
         obstacle = "computes no gradients, but the weights or alpha require one"
@@ -133,4 +141,4 @@ def _uses_fused(graph: Graph, options: FlowOptions) -> bool:
 
 def _needs_gradient(graph: Graph, options: FlowOptions) -> bool:
     alpha_learns = isinstance(options.alpha, Tensor) and options.alpha.requires_grad
-    return torch.is_grad_enabled() and (graph.weight.requires_grad or alpha_learns)
+    return (graph.weight.requires_grad or alpha_learns) and torch.is_grad_enabled()

@@ -1,14 +1,14 @@
 """Euler steps of the flow on a `Graph`."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..engine import context_rule, make_engine
-from ..engine.base import Keep
+from ..engine.base import Engine, Keep
 from ..graph import Graph
 from ..graph.groups import group_max
 from ..options import FlowOptions
@@ -17,8 +17,7 @@ from .rounding import warn_of_rounding
 UNWATCHED_SECONDS = 2  # a shorter flow takes all its steps at once, even under a progress bar
 
 
-@dataclass(frozen=True, eq=False)
-class FlowState:
+class FlowState(NamedTuple):
     """The weights after `step` steps, and the entropy at those weights."""
 
     step: int
@@ -97,19 +96,28 @@ def with_progress(states: Iterable[FlowState], steps: int) -> Iterator[FlowState
 def run_flow(graph: Graph, options: FlowOptions, *, keep: Keep = "last", progress: bool = False) -> list[FlowState]:
     """The flow's last state, its first and last, or all."""
     engine = make_engine(graph, options)
-    is_watched = progress and engine.seconds_per_step() * options.steps > UNWATCHED_SECONDS
-    kept: list[FlowState] = []
-    with _progress_bar(options.steps) if progress else nullcontext(lambda _: None) as show:
-        at_once = [FlowState(*state, options.entropy) for state in engine.flow(keep, show if is_watched else None)]
-        for state in at_once or flow_states(graph, options, engine.entropy):
-            show(state.step)
-            if keep != "all":
-                del kept[keep == "ends" :]
-            kept.append(state)
+    if progress:
+        with _progress_bar(options.steps) as show:
+            at_once = engine.flow(keep, show if engine.seconds_per_step() * options.steps > UNWATCHED_SECONDS else None)
+            kept = [FlowState(*state, options.entropy) for state in at_once] or _step_by_step(engine, keep, show)
+            show(kept[-1].step)
+    else:
+        at_once = engine.flow(keep)
+        kept = [FlowState(*state, options.entropy) for state in at_once] or _step_by_step(engine, keep)
 
     def again(nudged: Graph) -> Iterable[FlowState]:
         states = type(engine)(nudged, options).flow() if at_once else []
         return [FlowState(*state) for state in states] or flow_states(nudged, options, engine.entropy)
 
     warn_of_rounding(graph, options, kept[-1], again)
+    return kept
+
+
+def _step_by_step(engine: Engine, keep: Keep, show: Callable[[int], None] = lambda _: None) -> list[FlowState]:
+    kept: list[FlowState] = []
+    for state in flow_states(engine.graph, engine.options, engine.entropy):
+        show(state.step)
+        if keep != "all":
+            del kept[keep == "ends" :]
+        kept.append(state)
     return kept

@@ -131,13 +131,14 @@ class AddEntropyEncoding(_Settings):
             source.form.set_edge_values(self.edge_attr_name, of_edges)
         return data
 
-    @torch.no_grad()
     def encode(self, source: Source) -> tuple[Tensor, Tensor]:
         """The columns of the nodes [nodes, columns] and of the listed edges [listings, edge columns]."""
         graph, chosen, found = self._strengths(source), self._selection(), dict[str, Tensor]()
-        for entropy, flows in chosen.entropies:
-            states = run_flow(graph, _with_entropy(self._options, entropy, flows), keep="ends")
-            found[entropy], found[f"{entropy}_flowed"] = states[0].entropy, states[-1].entropy
+        if graph.weight.requires_grad:
+            graph = graph.with_weight(graph.weight.detach())
+        for options in _flows(self._options, chosen.entropies):
+            states = run_flow(graph, options, keep="ends")
+            found[options.entropy], found[f"{options.entropy}_flowed"] = states[0].entropy, states[-1].entropy
         of_nodes, walked = walk_columns(graph, self._options, chosen.of_nodes, chosen.walks_edges)
         if chosen.walks_edges:
             found.update(zip(OF_EDGES + RING_FLAGS, (*walked, *_flags(walked[0], RING_SIZES)), strict=True))
@@ -153,6 +154,9 @@ class AddEntropyEncoding(_Settings):
         of_nodes.log1p_()
         if chosen.statistics:
             write_statistics(graph.topology, values, chosen.statistics, of_nodes)
+        if values.is_cpu and values.dtype == source.dtype and not source.has_loops:  # NumPy's calls are quicker
+            listed = values.numpy()[: len(chosen.of_edges)].T.take(source.edge_of_listing.numpy(), 0)
+            return of_nodes, torch.from_numpy(listed)
         of_edges = values[: len(chosen.of_edges)].T.contiguous()  # `per_listing` would gather across rows, slowly
         if source.has_loops:
             of_edges = torch.cat([of_edges, of_edges.new_zeros(1, of_edges.size(1))])
@@ -169,6 +173,8 @@ def _flags(counts: Tensor, sizes: range) -> Tensor:
 
 
 @lru_cache
-def _with_entropy(options: FlowOptions, entropy: str, flows: bool) -> FlowOptions:
-    alpha = FlowOptions(entropy=entropy).alpha
-    return replace(options, entropy=entropy, alpha=alpha, steps=options.steps if flows else 0)
+def _flows(options: FlowOptions, entropies: tuple[tuple[str, bool], ...]) -> list[FlowOptions]:
+    return [
+        replace(options, entropy=entropy, alpha=FlowOptions(entropy=entropy).alpha, steps=options.steps if flows else 0)
+        for entropy, flows in entropies
+    ]

@@ -1,7 +1,7 @@
 """Statistics over each node's edges."""
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -14,22 +14,24 @@ from ..native.intrinsics import at, kernel, subroutine
 Statistic = Literal["min", "max", "mean", "std", "median"]
 STATISTICS = get_args(Statistic)
 _MIN, _MAX, _MEAN, _STD, _MEDIAN = range(len(STATISTICS))
+_as_table = lru_cache(np.array)
 
 
 def node_statistics(edge_index: Tensor, values: Tensor, num_nodes: int) -> Tensor:
     """The `STATISTICS` [nodes, 5] of the `values` [edges] at each node. `edge_index` lists each edge once."""
     result = values.new_empty(num_nodes, len(STATISTICS))
-    wanted = [(kind, 0, kind) for kind in range(len(STATISTICS))]
+    wanted = tuple((kind, 0, kind) for kind in range(len(STATISTICS)))
     write_statistics(Topology(edge_index, num_nodes), values[None], wanted, result)
     return result
 
 
-def write_statistics(topology: Topology, values: Tensor, wanted: Sequence[tuple[int, int, int]], out: Tensor) -> None:
+def write_statistics(topology: Topology, values: Tensor, wanted: tuple[tuple[int, int, int], ...], out: Tensor) -> None:
     """Each of `wanted` names a column of `out` [nodes, columns], a row of `values` [rows, edges] and a statistic."""
     if values.is_cpu and not values.requires_grad:
         # On a small graph the tensor version's operators take longer than the entropy.
         start, _, edge = topology.on_host
-        _fill(start, edge, values.contiguous().numpy(), np.array(wanted), np.empty(values.size(1)), out.numpy())
+        rows = np.ascontiguousarray(values.numpy())
+        _fill(start, edge, rows, _as_table(wanted), np.empty(rows.shape[1]), out.numpy())
     elif len(out):
         found = {kind: _with_tensors(topology, values, kind) for kind in {kind for *_, kind in wanted}}
         for column, row, kind in wanted:

@@ -20,7 +20,7 @@ from .precision import weights_in_range
 
 # A job below this size fits wherever Python itself does, and reading the free memory would outlast it.
 _TINY_JOB_NODES, _TINY_JOB_EDGES, _TINY_JOB_BUDGET = 512, 2048, 2**25
-_NONE = np.empty(0)
+_NONE, _SINGLE, _DOUBLE = np.empty(0), np.dtype(np.float32), np.dtype(np.float64)
 
 
 class FusedEngine(Engine):
@@ -31,12 +31,12 @@ class FusedEngine(Engine):
         layout = self.layout = Layout(graph, options)
         pairs = layout.pairs(edges)
         if len(pairs.edge) or len(layout.leaves.edge):
-            is_tiny = graph.num_nodes <= _TINY_JOB_NODES and graph.num_edges <= _TINY_JOB_EDGES
+            is_tiny = graph.num_nodes <= _TINY_JOB_NODES and len(layout.edges) <= _TINY_JOB_EDGES
             self.kernels = (ExactKernels if options.horizon is None else HorizonKernels)(
                 layout,
                 pairs,
                 options,
-                np.dtype(np.float32 if graph.weight.dtype == torch.float32 else np.float64),
+                _SINGLE if graph.weight.dtype == torch.float32 else _DOUBLE,
                 _TINY_JOB_BUDGET if is_tiny and options.max_memory is None else self.budget,
                 torch.get_num_threads(),
             )
@@ -59,7 +59,7 @@ class FusedEngine(Engine):
             return []
         if options.tol is not None and (keep != "last" or (is_near and self.graph.num_graphs > 1)):
             return []
-        start, log_start = self.graph.weight.detach().contiguous().numpy(), _NONE
+        start, log_start = np.ascontiguousarray(self.graph.weight.numpy(force=True)), _NONE
         if options.entropy == "context":
             start, log_start = start.copy(), np.empty(len(start))
             _without_unit(self.layout.edges, self.layout.edge_start, start, log_start)
@@ -87,8 +87,9 @@ class FusedEngine(Engine):
             end = steps, NO_TOL if tol is None else float(start.dtype.type(tol))
             course = Course(weights.ravel(), entropies.ravel(), len(kept) - 1, len(start), *rule, *end)
             steps = self.kernels.flow(course, show)
-            greatest, entropy = weights[-1, weights[-1].argmax()], entropies[-1, entropies[-1].argmax()]  # or NaN
-            if math.isnan(entropy) or not weights_in_range(least, float(greatest), start.dtype):
+            weight, entropy = weights[-1], entropies[-1]
+            greatest, highest = weight.item(weight.argmax()), entropy.item(entropy.argmax())  # or NaN
+            if math.isnan(highest) or not weights_in_range(least, greatest, start.dtype):
                 return []
         return [
             (min(step, steps), torch.from_numpy(weights[row]), torch.from_numpy(entropies[row]))

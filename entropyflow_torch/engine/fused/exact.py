@@ -35,7 +35,7 @@ class ExactKernels:
         most_nodes, most_arcs = most[NODES], most[ARCS]
 
         graph = layout.graph
-        fixed = _BYTES_PER_EDGE * graph.num_edges + _BYTES_PER_NODE * graph.num_nodes
+        fixed = _BYTES_PER_EDGE * len(layout.edges) + _BYTES_PER_NODE * graph.num_nodes
         per_thread = int(scratch_bytes(most_nodes, most_arcs, dtype))
         fewest_rows = _FEWEST_ROWS * row_bytes(most_nodes, dtype)
         if fixed + per_thread + fewest_rows > budget:

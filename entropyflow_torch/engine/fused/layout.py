@@ -13,6 +13,7 @@ from ...native.intrinsics import at, kernel, prefetch
 from ...options import FlowOptions
 
 _UNPLACED, _LEAF = -1, -2
+_EITHER_END = np.empty(0, np.int64)
 _AHEAD = 6  # nodes whose data is on its way from memory
 
 
@@ -49,11 +50,12 @@ class Layout:
         self._is_pair = np.empty(arcs, np.bool_)
         # The end that is the x of each edge's KL(R_x ‖ R_y), where it matters.
         is_symmetric, end = options.divergence == "symmetric", int(options.divergence == "reverse")
-        x = np.empty(0, np.int64) if is_symmetric else graph.edge_index[end].contiguous().numpy()
+        x = _EITHER_END if is_symmetric else graph.edge_index[end].contiguous().numpy()
         self.nodes, components, leaves, filled = _renumber(*neighbours, x, merge_leaves, by_node, by_arc, self._is_pair)
         self.node_at, self.position_of = by_node[1, : self.nodes], by_node[2, :-1]  # between the two numberings
         self.component_start = by_node[3, : components + 1]
-        self.arcs = Arcs(by_node[0, : self.nodes + 1], *(by_arc[k * arcs : k * arcs + filled] for k in range(3)))
+        tail, head, edge = by_arc[:filled], by_arc[arcs : arcs + filled], by_arc[2 * arcs : 2 * arcs + filled]
+        self.arcs = Arcs(by_node[0, : self.nodes + 1], tail, head, edge)
         self.leaves = Leaves(by_node[4, :leaves], by_node[5, :leaves], by_node[6, :leaves])
         self.edges, self.edge_start = by_arc[3 * arcs :], by_node[7, : components + 1]  # all, component by component
         self.graph, self._is_context = graph, options.entropy == "context"

@@ -27,14 +27,14 @@ class Constants(NamedTuple):
 
 
 def constants(options: FlowOptions, dtype: np.dtype) -> Constants:
-    floor, widest_gap = (1e-30, 36.0) if dtype == np.float32 else (1e-290, 600.0)
+    floor, widest_gap = (1e-30, 36.0) if dtype.itemsize == 4 else (1e-290, 600.0)
     symmetric = float(options.divergence == "symmetric")
     return Constants(float(options.alpha), symmetric, floor, widest_gap, options.entropy == "context")
 
 
 def weights_in_range(least: float, greatest: float, dtype: np.dtype) -> bool:
     """Whether sums of such weights, their reciprocals and their ratios stay normal numbers. False for NaN."""
-    limit = 1e26 if dtype == np.float32 else 1e280
+    limit = 1e26 if dtype.itemsize == 4 else 1e280
     return 1 / limit < least and greatest < limit * min(least, 1)
 
 

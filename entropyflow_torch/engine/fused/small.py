@@ -24,6 +24,9 @@ from .lanes import LANES
 from .precision import aligned_empty
 from .tile import PlanCache, Scratch, longest_plan, new_plan_cache, new_scratch, padded, write_rows
 
+_TINY_WORK = 1e5  # less repays neither aligning the memory nor planning the calls
+_NO_SLOTS = np.empty(0, np.int64)
+
 
 class SmallComponents:
     """Half of `budget` is for plans. The caller has checked that the rows and the scratch fit in the other."""
@@ -36,6 +39,13 @@ class SmallComponents:
     def flow(self, course: Course, report: Report) -> None:
         nodes, arcs, sources = self.most[NODES], self.most[ARCS], self.most[SOURCES]
         dtype, slots = self.job.arc_weight.dtype, np.arange(sources, dtype=np.int32)
+        if self.work * (course.steps + 1) <= _TINY_WORK and not (course.steps == 0 and self.will_repeat):
+            scratch, rows = new_scratch(nodes, arcs, dtype, np.empty), np.empty(2 * self.most[MASSES], dtype)
+            tiles = padded(sources) // LANES
+            cache = new_plan_cache(min(tiles * len(scratch.plan), self.budget // 8), tiles)
+            _flow_components(self.job, self.components, scratch, rows, slots, cache, _NO_SLOTS, course, course.steps)
+            report()
+            return
         workspaces = self._workspaces = self._workspaces or [
             (new_scratch(nodes, arcs, dtype), aligned_empty(2 * self.most[MASSES], dtype)) for _ in range(self.threads)
         ]
@@ -45,7 +55,7 @@ class SmallComponents:
         else:
             tiles = padded(sources) // LANES
             words = min(tiles * workspaces[0][0].plan.size, self.budget // (8 * self.threads))
-            caches, first_slot = [new_plan_cache(words, tiles) for _ in range(self.threads)], np.empty(0, np.int64)
+            caches, first_slot = [new_plan_cache(words, tiles) for _ in range(self.threads)], _NO_SLOTS
             steps_per_call = max(1, min(course.steps, int(WORK_PER_CALL / self.most[WORK])))
             runs = self._runs(steps_per_call)
 

@@ -9,6 +9,7 @@ A row holds one source's walk in blocks of 16 masses, each followed by their 16 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,9 +54,9 @@ def scratch_bytes(nodes: Any, arcs: Any, dtype: np.dtype) -> Any:
     return 20 * (nodes + 1) + 4 * longest_plan(arcs, nodes) + 3 * padded(nodes) * LANES * dtype.itemsize
 
 
-def new_scratch(nodes: int, arcs: int, dtype: np.dtype) -> Scratch:
+def new_scratch(nodes: int, arcs: int, dtype: np.dtype, empty: Callable[..., np.ndarray] = aligned_empty) -> Scratch:
     search, plan = np.empty(5 * (nodes + 1), np.int32), np.empty(longest_plan(arcs, nodes), np.int32)
-    return Scratch(search, plan, aligned_empty(3 * padded(nodes) * LANES, dtype))
+    return Scratch(search, plan, empty(3 * padded(nodes) * LANES, dtype))
 
 
 def new_plan_cache(words: int, tiles: int) -> PlanCache:

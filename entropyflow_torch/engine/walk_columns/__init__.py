@@ -31,6 +31,8 @@ def walk_columns(graph: Graph, options: FlowOptions, names: tuple[str, ...], for
             each = found[0].unbind(1)  # `picks` as an index would have to be sent to the device
             return torch.stack([each[pick] for pick in picks], 1) if names else found[0][:, :0], found[1]
     of_nodes, of_edges = on_host(graph, depth, picks, for_edges)
+    if graph.weight.is_cpu:
+        return of_nodes, of_edges
     return of_nodes.to(graph.weight.device), of_edges.to(graph.weight.device)
 
 
