@@ -154,3 +154,15 @@ def test_the_statistics_are_numpys(with_tensors):
     around = [values[(edge_index == node).any(0)].numpy() for node in range(242)]
     plain = [[getattr(np, name)(own) if len(own) else 0.0 for name in STATISTICS] for own in around]
     assert_close(node_statistics(edge_index, values.requires_grad_(with_tensors), 242), torch.tensor(plain).double())
+
+
+@pytest.mark.parametrize("backend", ["auto", "fused", "sparse"])
+def test_no_gradient_passes_through_the_encoding(backend):
+    edge_index, weight = torch.tensor([[0, 0, 1, 2, 3], [1, 2, 2, 3, 4]]), torch.arange(1.0, 6)
+    plain, learning = (
+        AddEntropyEncoding(backend=backend)(Data(edge_index=edge_index, edge_weight=each, num_nodes=5))
+        for each in (weight, weight.clone().requires_grad_())
+    )
+    for name in ("entropy_encoding", "edge_encoding"):
+        assert not learning[name].requires_grad
+        assert torch.equal(learning[name], plain[name])
