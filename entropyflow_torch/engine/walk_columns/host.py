@@ -32,8 +32,7 @@ def on_host(graph: Graph, depth: int, picks: np.ndarray, for_edges: bool) -> tup
     firsts = range(0, nodes, SOURCES_PER_TASK)
     threads = max(1, min(torch.get_num_threads(), len(firsts)))
     of_nodes, by_arc = np.empty((nodes, len(picks)), weight.dtype), weight.take(arcs.edge).astype(np.float64)
-    shape = threads, len(by_arc) * for_edges
-    rings, sides = np.zeros(shape, np.int32), np.zeros(shape, np.int32)  # a ring is NO_RING less its size
+    rings, sides = np.zeros((2, threads, len(by_arc) * for_edges), np.int32)  # a ring is NO_RING less its size
     scratch = [
         (
             np.zeros(nodes + 1, np.int32),
@@ -50,7 +49,7 @@ def on_host(graph: Graph, depth: int, picks: np.ndarray, for_edges: bool) -> tup
         _summarise(arcs.start, arcs.head, by_arc, first, stop, depth, *own, picks, of_nodes)
 
     run_tasks(summarise, firsts, threads)
-    of_edges = np.zeros((2, len(weight)), weight.dtype)
+    of_edges = np.zeros((2, graph.num_edges), weight.dtype)
     if for_edges:
         _join_arcs(arcs.edge, rings.max(0), sides.sum(0), of_edges)
     return torch.from_numpy(of_nodes), torch.from_numpy(of_edges)
