@@ -4,21 +4,16 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..engine.walk_columns.names import FAR_COLUMNS, OF_EDGES, OF_NODES, RING_SIZES, WALK_COLUMNS
+from ..engine.walk_columns.names import DEGREE_FLAGS, FAR_COLUMNS, OF_EDGES, OF_NODES, RING_FLAGS, WALK_COLUMNS
 from ..options import ENTROPIES
 from .statistics import STATISTICS
 
 ENTROPY_COLUMNS = ("paper", "paper_flowed", "context", "context_flowed")
-RING_FLAGS = (*(f"in_ring_of_{size}" for size in RING_SIZES), "in_larger_ring")
-DEGREES = range(1, 4)
-DEGREE_FLAGS = (*(f"degree_{degree}" for degree in DEGREES), "larger_degree")
-END_COUNTS = tuple(f"ends_of_{flag}" for flag in DEGREE_FLAGS)
-NODE_COLUMNS = (*OF_NODES, *DEGREE_FLAGS)
-EDGE_COLUMNS = (*ENTROPY_COLUMNS, *OF_EDGES, *RING_FLAGS, *END_COUNTS)
+EDGE_COLUMNS = (*ENTROPY_COLUMNS, *OF_EDGES)
 # A node can have any statistic of any column of its edges.
 SUMMARIES = {f"{column}_{name}": (column, kind) for column in EDGE_COLUMNS for kind, name in enumerate(STATISTICS)}
 FOR_MOLECULES = (
-    *(*FAR_COLUMNS, *DEGREE_FLAGS, *OF_EDGES, *RING_FLAGS, *END_COUNTS),
+    *(*FAR_COLUMNS, *DEGREE_FLAGS, *OF_EDGES),
     *("smallest_ring_max", "smaller_side_min", "smaller_side_max", *(f"{flag}_mean" for flag in RING_FLAGS)),
 )
 
@@ -29,8 +24,6 @@ class Selection(NamedTuple):
     rows: tuple[str, ...]  # `of_edges`, and then the edge columns that only a statistic needs
     statistics: tuple[tuple[int, int, int], ...]  # for `write_statistics`
     entropies: tuple[tuple[str, bool], ...]  # those needed, and whether after their flow too
-    walks_edges: bool
-    needs_degrees: bool
 
 
 @lru_cache
@@ -42,12 +35,12 @@ def select(asked: tuple[str, ...], statistics: tuple[str, ...]) -> Selection:
         *WALK_COLUMNS,
     )
     presets = {"default": default, "molecules": (*default, *FOR_MOLECULES), "walk": WALK_COLUMNS}
-    known, names = [*presets, *NODE_COLUMNS, *EDGE_COLUMNS, *SUMMARIES], list[str]()
+    known, names = [*presets, *OF_NODES, *EDGE_COLUMNS, *SUMMARIES], list[str]()
     for name in asked:
         if name not in known:
             hint = "".join(f"; did you mean {close!r}?" for close in get_close_matches(name, known, 1))
             raise ValueError(
-                f"columns takes the presets {list(presets)}, the node columns {list(NODE_COLUMNS)}, the edge columns "
+                f"columns takes the presets {list(presets)}, the node columns {list(OF_NODES)}, the edge columns "
                 f"{list(EDGE_COLUMNS)}, and an edge column with a statistic, as in 'paper_max'; got {name!r}{hint}"
             )
         names += [column for column in presets.get(name, [name]) if column not in names]
@@ -61,6 +54,4 @@ def select(asked: tuple[str, ...], statistics: tuple[str, ...]) -> Selection:
         rows,
         tuple((place, rows.index(column), kind) for place, column, kind in summaries),
         tuple((name, f"{name}_flowed" in rows) for name in ENTROPIES if {name, f"{name}_flowed"} & {*rows}),
-        not {*rows}.isdisjoint(OF_EDGES + RING_FLAGS),
-        not {*rows, *of_nodes}.isdisjoint(DEGREE_FLAGS + END_COUNTS),
     )

@@ -11,13 +11,12 @@ from torch import Tensor
 from torch_geometric.data.datapipes import functional_transform
 
 from ..engine.walk_columns import walk_columns
-from ..engine.walk_columns.names import OF_EDGES, RING_SIZES
+from ..engine.walk_columns.names import OF_EDGES
 from ..flow.steps import run_flow
-from ..graph.groups import group_sizes
 from ..graph.source import Source
 from ..options import Divergence, Entropy, FlowOptions, check_choice
 from .base import EntropyTransform, check_name
-from .columns import DEGREE_FLAGS, DEGREES, END_COUNTS, ENTROPY_COLUMNS, RING_FLAGS, Selection, select
+from .columns import ENTROPY_COLUMNS, Selection, select
 from .statistics import STATISTICS, Statistic, write_statistics
 
 
@@ -139,17 +138,8 @@ class AddEntropyEncoding(_Settings):
         for options in _flows(self._options, chosen.entropies):
             states = run_flow(graph, options, keep="ends")
             found[options.entropy], found[f"{options.entropy}_flowed"] = states[0].entropy, states[-1].entropy
-        of_nodes, walked = walk_columns(graph, self._options, chosen.of_nodes, chosen.walks_edges)
-        if chosen.walks_edges:
-            found.update(zip(OF_EDGES + RING_FLAGS, (*walked, *_flags(walked[0], RING_SIZES)), strict=True))
-        if chosen.needs_degrees:
-            flags = _flags(group_sizes(graph.edge_index.flatten(), graph.num_nodes).to(of_nodes.dtype), DEGREES)
-            at_ends = (flags.index_select(1, ends) for ends in graph.edge_index)
-            found.update(zip(END_COUNTS, torch.add(*at_ends), strict=True))
-            for name, flag in zip(DEGREE_FLAGS, flags, strict=True):
-                if name in chosen.of_nodes:
-                    of_nodes[:, chosen.of_nodes.index(name)] = flag
-        rows = [found[name] for name in chosen.rows]
+        of_nodes, walked = walk_columns(graph, self._options, chosen.of_nodes, chosen.rows)
+        rows = [found[name] if name in found else walked[OF_EDGES.index(name)] for name in chosen.rows]
         values = torch.stack(rows).clamp_(min=0).log1p_() if rows else graph.weight.new_empty(0, graph.num_edges)
         of_nodes.log1p_()
         if chosen.statistics:
@@ -164,12 +154,6 @@ class AddEntropyEncoding(_Settings):
 
     def _selection(self) -> Selection:
         return select(self._asked, tuple(self.statistics))
-
-
-def _flags(counts: Tensor, sizes: range) -> Tensor:
-    """Whether the `counts` equal each of `sizes`, and last whether they are larger, as 0 and 1 [sizes + 1, counts]."""
-    each = torch.arange(sizes.start, sizes.stop + 1, device=counts.device)
-    return (counts.clamp(max=sizes.stop) == each[:, None]).to(counts.dtype)
 
 
 @lru_cache

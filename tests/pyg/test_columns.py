@@ -12,13 +12,13 @@ from torch.testing import assert_close
 from torch_geometric.data import Batch, Data
 
 from entropyflow_torch.engine.walk_columns import host
+from entropyflow_torch.engine.walk_columns.names import OF_EDGES, OF_NODES
 from entropyflow_torch.transforms import AddEntropyEncoding, encoding, transform_dataset
-from entropyflow_torch.transforms.columns import EDGE_COLUMNS, NODE_COLUMNS
 from entropyflow_torch.transforms.statistics import STATISTICS, node_statistics
 
 from .walk_reference import as_data, expected, molecule_like
 
-WALKED = [*NODE_COLUMNS, *EDGE_COLUMNS[4:]]
+WALKED = [*OF_NODES, *OF_EDGES]
 GRAPHS = {
     "tree": molecule_like(30, 0, 0),
     "sparse": molecule_like(40, 4, 1),

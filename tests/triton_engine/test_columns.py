@@ -6,13 +6,13 @@ import torch
 from torch.testing import assert_close
 from torch_geometric.data import Batch
 
+from entropyflow_torch.engine.walk_columns.names import OF_EDGES, OF_NODES
 from entropyflow_torch.transforms import AddEntropyEncoding
-from entropyflow_torch.transforms.columns import EDGE_COLUMNS, NODE_COLUMNS
 from entropyflow_torch.transforms.statistics import STATISTICS
 
 from ..pyg.walk_reference import as_data, expected, molecule_like
 
-WALKED = [*NODE_COLUMNS, *EDGE_COLUMNS[4:]]
+WALKED = [*OF_NODES, *OF_EDGES]
 PARTS = nx.relabel_nodes(nx.disjoint_union(nx.cycle_graph(9), nx.star_graph(3)), {0: 11, 11: 0, 4: 13})
 PARTS = nx.compose(nx.empty_graph(15), PARTS)  # components that interleave, with lone nodes inside and after them
 BATCHES = {

@@ -13,14 +13,16 @@ from .small import FAR, LOG_NOTHING, SmallRuns, search, walk
 
 COLUMNS = tl.constexpr(32)  # of a tile, and of the result, where those after `names.OF_NODES` are 0
 RINGS, DEAD_ENDS, WHOLE, BANDS = map(tl.constexpr, (names.RINGS, names.DEAD_ENDS, names.WHOLE, names.BANDS))
+DEGREES, IN_RING, ENDS = map(tl.constexpr, (names.DEGREES, names.IN_RING, names.ENDS))
 BAND_ENDS, NUM_BANDS = tl.constexpr((*names.BAND_ENDS, FAR.value - 1)), tl.constexpr(len(names.BAND_ENDS))
 LOG_HALF = tl.constexpr(math.log(0.5))
 
 
 def columns_of(runs: SmallRuns, depth: int, for_edges: bool) -> tuple[Tensor, Tensor]:
-    """The columns of the nodes [nodes, 32] and of the edges [2, edges]. Nothing is left to the host."""
+    """The columns of the nodes [nodes, 32] and of the edges [columns, edges]. Nothing is left to the host."""
     graph, weight = runs.graph, runs.graph.weight.detach().clone()  # a copy is aligned
-    of_nodes, of_edges = weight.new_zeros(graph.num_nodes, COLUMNS.value), weight.new_zeros(2, graph.num_edges)
+    of_nodes = weight.new_zeros(graph.num_nodes, COLUMNS.value)
+    of_edges = weight.new_zeros(len(names.OF_EDGES), graph.num_edges)
     ends = graph.edge_index.to(torch.int32).contiguous()
     runs.launch(columns_small, ends, weight, of_nodes, of_edges, graph.num_edges, depth, int(for_edges))
     return of_nodes, of_edges
@@ -30,6 +32,11 @@ def columns_of(runs: SmallRuns, depth: int, for_edges: bool) -> tuple[Tensor, Te
 def _add(sums: Tile, column: int, values: Tile) -> Tile:
     """Add each row of `values` up, into one `column` of `sums`."""
     return sums + tl.where(tl.arange(0, COLUMNS)[None, :] == column, tl.sum(values, 1)[:, None], 0.0)
+
+
+@triton.jit
+def _capped_degree(first_arc: Pointer, node: Tile, exists: Tile) -> Tile:
+    return tl.minimum(tl.load(first_arc + node + 1, exists, 0) - tl.load(first_arc + node, exists, 0), 4)
 
 
 @triton.jit
@@ -73,6 +80,8 @@ def _sum_rows(
             sums = _add(sums, BANDS + band, tl.where((hop > BAND_ENDS[band]) & (hop <= BAND_ENDS[band + 1]), 1.0, 0.0))
     sums = _add(_add(_add(sums, WHOLE, entropy), WHOLE + 1, length), WHOLE + 4, reached)
     sums = _add(sums, WHOLE + 2, distance / (tl.sum(reached, 1)[:, None] + 1))
+    own = _capped_degree(first_arc, first + source, source < size)
+    sums += tl.where((own > 0) & (column == own + DEGREES - 1), 1.0, 0.0)
     return tl.where(column == WHOLE + 3, tl.max(farthest, 1)[:, None], sums)
 
 
@@ -93,7 +102,7 @@ def _ring_and_side(
         nearer_x += tl.where(seen & (to_x < to_y), 1.0, 0.0)
         nearer_y += tl.where(seen & (to_y < to_x), 1.0, 0.0)
     smallest = tl.min(ring, 1)
-    return tl.where(smallest < FAR, smallest, 0).to(tl.float32), tl.minimum(tl.sum(nearer_x, 1), tl.sum(nearer_y, 1))
+    return tl.where(smallest < FAR, smallest, 0), tl.minimum(tl.sum(nearer_x, 1), tl.sum(nearer_y, 1))
 
 
 @Kernel
@@ -125,5 +134,10 @@ def columns_small(
                 tl.load(ends + num_edges + place, exists, first) - first,
             )
             ring, side = _ring_and_side(queue, hops, x[:, None], y[:, None], size, depth, ROWS)
-            tl.store(of_edges + place, ring, exists)
-            tl.store(of_edges + num_edges + place, side, exists)
+            out, stride = of_edges + place, num_edges.to(tl.int64)
+            tl.store(out, ring.to(tl.float32), exists)
+            tl.store(out + stride, side, exists)
+            tl.store(out + stride * tl.minimum(ring + IN_RING - 3, ENDS - 1), 1.0, exists & (ring > 0))
+            of_x, of_y = _capped_degree(first_arc, first + x, exists), _capped_degree(first_arc, first + y, exists)
+            tl.store(out + stride * (of_x + ENDS - 1), tl.where(of_x == of_y, 2.0, 1.0), exists)
+            tl.store(out + stride * (of_y + ENDS - 1), 1.0, exists & (of_x != of_y))

@@ -10,19 +10,24 @@ from ...graph import Graph
 from ...options import FlowOptions
 from .. import uses_triton
 from .host import on_host
-from .names import BLANK, NEAR_COLUMNS, OF_NODES, WALK_COLUMNS
+from .names import BLANK, HOPS_NEEDED, OF_EDGES, OF_NODES, WALK_COLUMNS
 
 __all__ = ["WALK_COLUMNS", "walk_columns"]
 
 
-def walk_columns(graph: Graph, options: FlowOptions, names: tuple[str, ...], for_edges: bool) -> tuple[Tensor, Tensor]:
-    """The columns [nodes, names], with zeros for a name not `OF_NODES`, and those `OF_EDGES` [2, edges] or zeros.
+def walk_columns(
+    graph: Graph, options: FlowOptions, names: tuple[str, ...], edge_names: tuple[str, ...]
+) -> tuple[Tensor, Tensor]:
+    """The columns [nodes, names], and all those `OF_EDGES` [columns, edges], of which only `edge_names` count.
 
-    The walks keep half at each node, and end at the horizon or where nothing that was asked for lies beyond.
+    Names of other columns get zeros. The walks keep half at each node, and end at the horizon or where nothing that was
+    asked for lies beyond.
     """
-    picks, needed = _plan(names, for_edges)
+    picks, needed, for_edges = _plan(names, edge_names)
     if needed == 0 or not graph.num_edges:
-        return graph.weight.new_zeros(graph.num_nodes, len(names)), graph.weight.new_zeros(2, graph.num_edges)
+        return graph.weight.new_zeros(graph.num_nodes, len(names)), graph.weight.new_zeros(
+            len(OF_EDGES), graph.num_edges
+        )
     depth = int(min(needed, options.horizon or needed, graph.num_nodes))
     if uses_triton(graph, options):
         from ..triton import triton_columns
@@ -37,8 +42,8 @@ def walk_columns(graph: Graph, options: FlowOptions, names: tuple[str, ...], for
 
 
 @lru_cache
-def _plan(names: tuple[str, ...], for_edges: bool) -> tuple[np.ndarray, float]:
-    """The place of each name among the kernels' columns, and how many hops a search needs for them."""
-    hops = [NEAR_COLUMNS.get(name, np.inf) for name in names if name in OF_NODES]
+def _plan(names: tuple[str, ...], edge_names: tuple[str, ...]) -> tuple[np.ndarray, float, bool]:
+    """The place of each name among the kernels' columns, the hops that a search needs, and whether edges need it."""
+    hops = [HOPS_NEEDED.get(name, np.inf) for name in names + edge_names if name in OF_NODES + OF_EDGES]
     picks = np.array([OF_NODES.index(name) if name in OF_NODES else BLANK for name in names], np.int64)
-    return picks, np.inf if for_edges else max(hops, default=0)
+    return picks, max(hops, default=0), any(name in OF_EDGES for name in edge_names)

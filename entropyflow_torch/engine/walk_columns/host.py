@@ -14,7 +14,7 @@ from torch import Tensor
 from ...graph import Graph
 from ...native.intrinsics import at, inlined, kernel, subroutine
 from ...native.threads import run_tasks
-from .names import BAND_ENDS, BANDS, BLANK, DEAD_ENDS, NO_RING, RINGS, WHOLE
+from .names import BAND_ENDS, BANDS, BLANK, DEAD_ENDS, DEGREES, ENDS, IN_RING, NO_RING, OF_EDGES, RINGS, WHOLE
 
 SOURCES_PER_TASK = 512
 LOG_HALF = math.log(0.5)  # a node keeps half of what reaches it
@@ -49,9 +49,9 @@ def on_host(graph: Graph, depth: int, picks: np.ndarray, for_edges: bool) -> tup
         _summarise(arcs.start, arcs.head, by_arc, first, stop, depth, *own, picks, of_nodes)
 
     run_tasks(summarise, firsts, threads)
-    of_edges = np.zeros((2, graph.num_edges), weight.dtype)
+    of_edges = np.zeros((len(OF_EDGES), graph.num_edges), weight.dtype)
     if for_edges:
-        _join_arcs(arcs.edge, rings.max(0), sides.sum(0), of_edges)
+        _join_arcs(*arcs, rings, sides, of_edges)
     return torch.from_numpy(of_nodes), torch.from_numpy(of_edges)
 
 
@@ -177,14 +177,23 @@ def _write_columns(layers: Any, last: int, rows: Any, picks: Any, result: Any) -
                 row[RINGS + 2 * hop - 3] = layer[_EVEN]
     row[WHOLE], row[WHOLE + 1], row[WHOLE + 2] = entropy - LOG_HALF * length, length, distance / reached
     row[WHOLE + 3], row[WHOLE + 4] = last, reached - 1
+    if last:
+        row[DEGREES + min(int(row[0]), 4) - 1] = 1.0
     for column in range(len(picks)):
         result[column] = row[pick[column]]
 
 
 @kernel
-def _join_arcs(edge: Any, rings: Any, sides: Any, of_edges: Any) -> None:
-    """Give each edge the lesser of its two arcs' values, where 0 stands for none."""
+def _join_arcs(start: Any, head: Any, edge: Any, rings: Any, sides: Any, of_edges: Any) -> None:
+    """Give each edge the lesser of its two arcs' rings and sides [threads, arcs], and its flags."""
     for arc in range(len(edge)):
-        for column, value in enumerate((NO_RING - rings[arc] if rings[arc] else 0, sides[arc])):
+        ring, side = 0, 0
+        for thread in range(len(rings)):
+            ring, side = max(ring, rings[thread, arc]), side + sides[thread, arc]
+        for column, value in enumerate((NO_RING - ring if ring else 0, side)):  # 0 stands for none
             known = of_edges[column, edge[arc]]
             of_edges[column, edge[arc]] = min(known, value) if known and value else known + value
+        of_edges[ENDS + min(_degree(start, head[arc]), 4) - 1, edge[arc]] += 1
+    for place in range(of_edges.shape[1]):
+        if of_edges[0, place]:
+            of_edges[min(IN_RING + int(of_edges[0, place]) - 3, ENDS - 1), place] = 1
