@@ -134,7 +134,7 @@ def columns_small(
                 tl.load(ends + num_edges + place, exists, first) - first,
             )
             ring, side = _ring_and_side(queue, hops, x[:, None], y[:, None], size, depth, ROWS)
-            out, stride = of_edges + place, num_edges.to(tl.int64)
+            out, stride = of_edges + place, tl.cast(num_edges, tl.int64)
             tl.store(out, ring.to(tl.float32), exists)
             tl.store(out + stride, side, exists)
             tl.store(out + stride * tl.minimum(ring + IN_RING - 3, ENDS - 1), 1.0, exists & (ring > 0))
