@@ -31,18 +31,20 @@ def distinct_edges(listed: Tensor, num_nodes: int, is_void: Tensor | None) -> tu
 
 def _by_sorting(listed: Tensor, num_nodes: int, is_void: Tensor | None) -> tuple[Tensor, Tensor, bool] | None:
     source, target = listed
+    if not len(source):
+        return listed, source, False
     loop_key = num_nodes * num_nodes  # sorts after every edge
     key = torch.minimum(source, target).mul_(num_nodes).add_(torch.maximum(source, target))
     no_edge = source == target if is_void is None else (source == target) | is_void
     key, order = key.masked_fill_(no_edge, loop_key).sort(stable=True)
     is_first = key.diff(prepend=key.new_full((1,), -1)) != 0
     edge = is_first.cumsum(0).sub_(1)
-    facts = ((listed < 0) | (listed >= num_nodes)).sum(), (is_first & (key != loop_key)).sum(), no_edge.sum()
-    outside, edges, loops = torch.stack(facts).tolist()  # the one wait
-    if outside:
+    lowest, highest, last_edge, last_key = torch.stack([*listed.aminmax(), edge[-1], key[-1]]).tolist()  # the one wait
+    if lowest < 0 or highest >= num_nodes:
         return None
-    firsts = order[torch.searchsorted(edge, torch.arange(edges, device=edge.device))]
-    return listed.index_select(1, firsts), torch.empty_like(order).scatter_(0, order, edge), loops > 0
+    has_loops, spare = last_key == loop_key, last_edge + 1
+    firsts = order.new_empty(spare + 1).scatter_(0, edge.where(is_first, spare), order)[: spare - has_loops]
+    return listed.index_select(1, firsts), torch.empty_like(order).scatter_(0, order, edge), has_loops
 
 
 @kernel

@@ -347,3 +347,16 @@ def test_reading_warns_of_nothing_and_returns_its_notices():
     graph = nx.DiGraph([(0, 1, {"weight": 1, "w": 2}), (1, 0, {"weight": 2}), (1, 2, {"w": 3})])
     with warnings.catch_warnings(action="error"):
         assert [notice.kind for notice in read(graph).notices] == ["unused weights", "direction", "averaged weights"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_sorting_merges_a_listing_as_counting_does(seed, monkeypatch):
+    listed = torch.randint(6, (2, seed * seed), generator=torch.Generator().manual_seed(seed))
+    counted = read(listed, num_nodes=6)
+    monkeypatch.setattr("entropyflow_torch.graph.distinct._MOST_COUNTED", 0)
+    by_sorting = read(listed, num_nodes=6)
+    assert torch.equal(by_sorting.graph.edge_index, counted.graph.edge_index)
+    assert torch.equal(by_sorting.edge_of_listing, counted.edge_of_listing)
+    assert by_sorting.has_loops == counted.has_loops
+    with pytest.raises(ValueError, match="out of range"):
+        read(torch.tensor([[0, 1], [1, seed + 6]]), num_nodes=6)
