@@ -42,7 +42,7 @@ class EdgeResult(Summarised):
 
     def _of(self, source: Source) -> Self:
         object.__setattr__(self, "_input", source.form and source.form.original)
-        vars(self)["_num_nodes"] = source.graph.num_nodes
+        vars(self)["_node_count"] = source.graph.num_nodes
         return self
 
     @cached_property
@@ -53,7 +53,7 @@ class EdgeResult(Summarised):
         """
         graph, weight = getattr(self, "_input", None), self.edge_weight.detach()
         if graph is None:
-            count = getattr(self, "_num_nodes", int(self.edge_index.max()) + 1 if len(weight) else 0)
+            count = getattr(self, "_node_count", int(self.edge_index.max()) + 1 if len(weight) else 0)
             graph = NamedGraph(self.node_names or range(count), self.edge_index.cpu())
         return self._source(graph).form.weighted({"weight": weight, **self._of_edges()})
 
