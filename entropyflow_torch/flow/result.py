@@ -87,7 +87,7 @@ class EdgeResult(Summarised):
 
     def _annotate(self, graph: Any, of_nodes: Mapping[str, Tensor]) -> None:
         source, of_edges = self._source(graph), self._of_edges()
-        means = source.node_means(of_edges[self._measure].to(source.edge_of_listing.device))
+        means = source.graph.node_means(source.per_edge(of_edges[self._measure].to(source.edge_of_listing.device)))
         source.form.annotate({self._measure: means, **of_nodes}, of_edges)
 
     def _of_edges(self) -> dict[str, Tensor]:

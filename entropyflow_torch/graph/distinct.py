@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..native.intrinsics import at, kernel
 
-_MOST_COUNTED = 2**21  # listings and nodes; beyond the caches a sort on all threads is quicker
+_MOST_COUNTED = 2**21  # listings and nodes; counting takes one thread and a table of all nodes, unlike a sort
 
 
 def distinct_edges(listed: Tensor, num_nodes: int, is_void: Tensor | None) -> tuple[Tensor, Tensor, bool] | None:

@@ -77,11 +77,9 @@ class Source(Generic[Adapter]):
         lengths = checked_lengths(self.listing, as_tensor(values, name), name, self.was_zero, any_sign)
         return lengths if self.was_zero is None else lengths.masked_fill(self.was_zero & self.is_loop, 0)
 
-    def node_means(self, listed: Tensor) -> Tensor:
-        """The mean [nodes] of the values `listed` [listings] on each node's edges, or 0 where it has none."""
-        graph = self.graph
-        values = listed.new_zeros(graph.num_edges + 1).index_put_((self.edge_of_listing,), listed.detach())[:-1]
-        return graph.node_means(values)
+    def per_edge(self, listed: Tensor) -> Tensor:
+        """The inverse of `spread`: the values `listed` [listings] once for each distinct edge [edges]."""
+        return listed.new_zeros(self.graph.num_edges + 1).index_put_((self.edge_of_listing,), listed)[:-1]
 
     def labels(self, labels: Any) -> Tensor:
         """The group of each node [nodes] from any form of `Labels`, negative for an unlabelled one."""

@@ -83,7 +83,7 @@ class Task:
         """The `summary_columns` of one graph."""
         facts = dict(answer.of_graphs)
         if "entropy" in answer.of_edges and source.graph.num_edges:
-            entropy = _per_edge(source, answer.of_edges["entropy"])
+            entropy = source.per_edge(answer.of_edges["entropy"])
             facts.update(mean_entropy=entropy.mean().item(), max_entropy=entropy.max().item())
         return facts
 
@@ -177,7 +177,7 @@ class Prune(Task):
         return Answer({}, of_edges, result=(stays, score))
 
     def facts(self, source: Source, answer: Answer) -> dict[str, Any]:
-        stays = _per_edge(source, answer.of_edges["prune_keep"]).bool()
+        stays = source.per_edge(answer.of_edges["prune_keep"]).bool()
         return {"removed": int((~stays).sum()), "new_components": new_components(source.graph, stays)}
 
     def write(self, path: StrPath, source: Source, answer: Answer, weight_attribute: str | None) -> None:
@@ -234,8 +234,3 @@ class Encode(Task):
 
 def _taken_by(options: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {each.name: settings[each.name] for each in fields(options) if each.name in settings}
-
-
-def _per_edge(source: Source, values: Tensor) -> Tensor:
-    """`values` [listings] once for each distinct edge [edges]."""
-    return values.new_zeros(source.graph.num_edges + 1).index_put_((source.edge_of_listing,), values)[:-1]

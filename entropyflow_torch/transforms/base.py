@@ -8,6 +8,7 @@ from typing import Any
 from torch import Tensor
 from torch_geometric.transforms import BaseTransform
 
+from ..display import fields_of
 from ..flow.steps import run_flow
 from ..graph import Graph
 from ..graph.forms.pyg import EdgeType, PygForm
@@ -77,7 +78,7 @@ class EntropyTransform(BaseTransform):
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_options"}
+        return fields_of(self)
 
     @cached_property
     def _options(self) -> FlowOptions:
